@@ -1,0 +1,1 @@
+"""Measurements of botorch-ovr. Not part of the installed package."""

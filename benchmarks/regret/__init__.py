@@ -1,0 +1,1 @@
+"""Regret studies. Run `python -m benchmarks.regret --help`."""

@@ -1,0 +1,1 @@
+"""OVR against the LogEI family, on the fitted default model: docs/regret.md."""

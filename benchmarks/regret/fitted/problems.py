@@ -1,0 +1,51 @@
+"""The problems, their split, and the floor on regret: all fixed before the first run."""
+
+from dataclasses import dataclass
+
+from benchmarks.regret.functions import FUNCTIONS
+
+FLOOR = 1e-4
+"""Regret is a share of a random point's median regret. A smaller share counts as this one."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """
+    Attributes:
+        noise: The noise's standard deviation, as a share of the function's over the box.
+        budget: The evaluations after the initial design.
+    """
+
+    function: str
+    noise: float
+    q: int
+    budget: int
+
+    @property
+    def name(self) -> str:
+        return self.function + ("-noisy" if self.noise else "") + f"-q{self.q}"
+
+    @property
+    def initial(self) -> int:
+        return min(2 * FUNCTIONS[self.function].dim + 2, 12)
+
+
+TUNING = (
+    Problem("branin2", noise=0.1, q=1, budget=24),
+    Problem("hartmann3", noise=0.0, q=1, budget=24),
+    Problem("ackley4", noise=0.0, q=1, budget=32),
+    Problem("rosenbrock4", noise=0.0, q=4, budget=32),
+    Problem("hartmann6", noise=0.1, q=4, budget=40),
+    Problem("rastrigin12", noise=0.1, q=1, budget=40),
+)
+TUNING_SEEDS = range(8)
+
+REPORTED = (
+    Problem("camel2", noise=0.1, q=1, budget=24),
+    Problem("styblinski3", noise=0.0, q=1, budget=32),
+    Problem("levy4", noise=0.1, q=4, budget=32),
+    Problem("dixonprice6", noise=0.0, q=4, budget=32),
+    Problem("cosine8", noise=0.1, q=1, budget=32),
+    Problem("griewank20", noise=0.0, q=1, budget=40),
+)
+REPORTED_SEEDS = range(1000, 1030)

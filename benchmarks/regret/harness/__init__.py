@@ -1,0 +1,1 @@
+"""Runs and stores any study. Knows nothing about Bayesian optimization."""
