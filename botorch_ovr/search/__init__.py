@@ -1,0 +1,1 @@
+"""Maximising functions over a region: many at once, or one acquisition function."""

@@ -1,0 +1,1 @@
+"""Where the optimum may lie: the user's description, feasibility and candidates."""

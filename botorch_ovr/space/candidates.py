@@ -1,0 +1,102 @@
+"""Feasible points that are spread over a region."""
+
+import torch
+from botorch.exceptions import InputDataError
+from torch import Tensor
+from torch.quasirandom import SobolEngine
+
+from botorch_ovr.space.neighbours import Neighbourhood, best_of_each
+from botorch_ovr.space.region import Region
+
+# Enough points to estimate the feasible share, and to walk a polytope as a population.
+_POPULATION = 512
+# Below this feasible share, rejection costs more than repair.
+_LEAST_SHARE = 1 / 16
+_WALK_STEPS = 40
+_REPAIR_MOVES = 32
+
+
+def draw_candidates(region: Region, count: int) -> Tensor:
+    """`count` feasible points, or fewer if the region is small or very thin. Never none."""
+    if region.points is not None:
+        found = region.points[torch.randperm(len(region.points))[:count]]
+    elif len(region.constraints) == 0:
+        found = _sobol(region, count)
+    else:
+        size = max(count, _POPULATION)
+        points = _sobol(region, size)
+        share = region.satisfies(points).sum().item() / size
+        if share >= _LEAST_SHARE:
+            points = _sobol(region, int(1.3 * size / share))
+        else:
+            points = _repair(region, _walk_polytope(region, points))
+        found = points[region.satisfies(points)][:count]
+    if len(found) == 0:
+        raise InputDataError(
+            "The space is empty: no point was found that meets its bounds, levels, fixed_features "
+            "and constraints together. Relax one of them. (Inequality constraints read "
+            "`sum(coefficients * x[indices]) >= rhs` and `function(x) >= 0`.)"
+        )
+    return found
+
+
+def _sobol(region: Region, count: int) -> Tensor:
+    unit = SobolEngine(region.dim, scramble=True).draw(count, dtype=torch.float64).to(region.bounds)
+    X = (region.bounds[0] + unit * region.width).clamp_max(region.bounds[1])
+    for j, values in region.levels.items():
+        X[:, j] = values[(unit[:, j] * len(values)).long().clamp_max(len(values) - 1)]
+    return X
+
+
+def _walk_polytope(region: Region, X: Tensor) -> Tensor:
+    """Nearly uniform points under the linear constraints, rounded at random to the levels.
+
+    This is hit-and-run with one chain for each point; BoTorch's single chain takes a second for
+    as many. Each direction is the difference of two chains, so it keeps the equalities, and
+    adapts to a thin polytope.
+    """
+    linear = region.constraints.linear
+    tied = (linear.matrix != 0).any(0) & (region.width > 0)
+    if not tied.any():
+        return X
+    start = linear.project(X, region.bounds, tied)
+    start = start[linear.violation(start) == 0]
+    if len(start) == 0:
+        return X
+    chains = (start[torch.arange(len(X)) % len(start)] + start.mean(0)) / 2
+    box = torch.diag(1 / region.unit)[tied]
+    walls = torch.cat([linear.matrix[~linear.equal_rows], box, -box])
+    offsets = torch.cat(
+        [linear.offset[~linear.equal_rows], box @ region.bounds[0], -box @ region.bounds[1]]
+    )
+    for _ in range(_WALK_STEPS):
+        direction = (chains[torch.randperm(len(X))] - chains[torch.randperm(len(X))]) * tied
+        rate = direction @ walls.T
+        reach = -(chains @ walls.T - offsets).clamp_min(0) / rate
+        back = reach.where(rate > 1e-9, -10.0).amax(-1, keepdim=True)
+        forth = reach.where(rate < -1e-9, 10.0).amin(-1, keepdim=True)
+        chains = chains + torch.lerp(back, forth, torch.rand_like(back)) * direction
+    X = torch.where(tied, chains, X)
+    for j, values in region.levels.items():
+        above = torch.bucketize(X[:, j].contiguous(), values).clamp(1, len(values) - 1)
+        threshold = torch.lerp(values[above - 1], values[above], torch.rand_like(X[:, j]))
+        X[:, j] = values[above - (X[:, j] <= threshold).long()]
+    return region.snap(X)
+
+
+def _repair(region: Region, X: Tensor) -> Tensor:
+    """Project the continuous inputs, and move the discrete ones greedily while that fails."""
+    X = region.project(X)
+    if not region.levels:
+        return X
+    neighbourhood = Neighbourhood(region)
+    for _ in range(_REPAIR_MOVES):
+        (rows,) = (~region.satisfies(X)).nonzero(as_tuple=True)
+        if len(rows) <= len(X) // 16:
+            break
+        neighbours, origin = neighbourhood(X[rows])
+        violation = region.constraints.violation(neighbours)
+        # Ties are common, and must not all fall to the first category.
+        best = best_of_each(-violation - 1e-9 * torch.rand_like(violation), origin)
+        X[rows[origin[best]]] = region.project(neighbours[best])
+    return X
