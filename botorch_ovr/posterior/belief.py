@@ -1,0 +1,180 @@
+"""A user's model, read once into independent Gaussian processes."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import torch
+from botorch.exceptions import InputDataError, UnsupportedError
+from botorch.models import MultiTaskGP
+from botorch.models.model import Model, ModelList
+from botorch.utils.transforms import is_ensemble
+from torch import Tensor
+
+from botorch_ovr.posterior import domain
+from botorch_ovr.posterior.exact import ExactProcess, read_exact
+from botorch_ovr.posterior.general import GeneralProcess, batched_model_error, one_to_many_error
+from botorch_ovr.posterior.outcomes import Outcomes, split_off_outcomes
+from botorch_ovr.posterior.process import Process
+from botorch_ovr.posterior.snapshot import (
+    check_model,
+    reference_tensor,
+    snapshot,
+    training_inputs,
+    unknown_inputs_error,
+)
+from botorch_ovr.space.parsing import widest_dtype
+from botorch_ovr.space.region import Region
+
+Route = Literal["fast", "general"]
+
+
+@dataclass(frozen=True)
+class Block:
+    """A process, and which of the model's outputs it holds."""
+
+    process: Process
+    outputs: slice
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One model of a list, or the whole model."""
+
+    model: Model
+    train_X: Tensor | None
+    outcomes: Outcomes
+    processes: list[Process]
+
+    @property
+    def num_outputs(self) -> int:
+        return sum(process.num_outputs for process in self.processes)
+
+
+class Belief:
+    """The posterior of a model as it is now. Later changes to the model do not reach it.
+
+    Args:
+        model: The user's model.
+        points: `n x d` points at which it will be asked, such as the bounds.
+        name: The argument that `points` came from, for errors.
+    """
+
+    def __init__(self, model: Model, points: Tensor | None = None, name: str = "bounds") -> None:
+        check_model(model)
+        # What the user passes and gets, and what the inside works in.
+        self.user_like = reference_tensor(model, points)
+        self.like = self.user_like.to(widest_dtype(self.user_like.device))
+        try:
+            self._parts = self._read(model, points, name)
+        except RuntimeError:
+            if self.like.dtype == self.user_like.dtype:
+                raise
+            # The user's own code may hold tensors that a cast of the model does not reach.
+            self.like = self.user_like
+            self._parts = self._read(model, points, name)
+
+        self.blocks: list[Block] = []
+        self.num_outputs = 0
+        for process in (process for part in self._parts for process in part.processes):
+            start, self.num_outputs = self.num_outputs, self.num_outputs + process.num_outputs
+            self.blocks.append(Block(process, slice(start, self.num_outputs)))
+        sizes = {block.process.num_members for block in self.blocks}
+        if len(sizes - {1}) > 1:
+            raise UnsupportedError(
+                f"model lists ensembles of sizes {sorted(sizes)}, whose members cannot be paired. "
+                "Give them the same number of members."
+            )
+        self.num_members = max(sizes)
+        self.num_observations = max(block.process.num_observations for block in self.blocks)
+
+        known = [part.train_X for part in self._parts if part.train_X is not None]
+        self.dim = (known[0] if points is None else points).shape[-1]
+        if len(known) > 1:
+            known = [torch.cat(known).unique(dim=0)]
+        self.train_X = known[0] if known else self.like.new_zeros(0, self.dim)
+        each = [(part.outcomes, part.num_outputs) for part in self._parts]
+        self.shift = torch.cat([outcomes.shift.expand(m) for outcomes, m in each])
+        self.scale = torch.cat([outcomes.scale.expand(m) for outcomes, m in each])
+        self.warped = [bool(outcomes.warps) for outcomes, m in each for _ in range(m)]
+
+    @property
+    def route(self) -> Route:
+        fast = all(isinstance(block.process, ExactProcess) for block in self.blocks)
+        return "fast" if fast else "general"
+
+    def mean(self, X: Tensor) -> Tensor:
+        """The latent mean, averaged over the members: `n x d -> n x m`."""
+        return torch.cat([block.process.mean(X).mean(0) for block in self.blocks], dim=-1)
+
+    def to_y(self, latent: Tensor) -> Tensor:
+        """`... x m -> ... x m`."""
+        return torch.cat([outcomes.to_y(x) for outcomes, x in self._by_part(latent)], dim=-1)
+
+    def y_slope(self, latent: Tensor) -> Tensor:
+        """dY / dlatent: `... x m -> ... x m`."""
+        return torch.cat([outcomes.slope(x) for outcomes, x in self._by_part(latent)], dim=-1)
+
+    def query_region(self, region: Region) -> Region:
+        """The points of `region` that the model can mean."""
+        region = region.to(self.like)
+        for part in self._parts:
+            region = domain.restrict_to_levels(region, part.model, part.train_X)
+        return region
+
+    def optimum_region(self, region: Region) -> Region:
+        """Those of them where the optimum may lie."""
+        for part in self._parts:
+            region = domain.restrict_to_target_task(region, part.model)
+        return self.query_region(region)
+
+    def _by_part(self, latent: Tensor) -> list[tuple[Outcomes, Tensor]]:
+        pieces = latent.split([part.num_outputs for part in self._parts], dim=-1)
+        return [(part.outcomes, piece) for part, piece in zip(self._parts, pieces, strict=True)]
+
+    def _read(self, model: Model, points: Tensor | None, name: str) -> list[_Part]:
+        points = None if points is None else points.to(self.like)
+        with torch.no_grad():
+            private = snapshot(model, self.like.dtype)
+            return [_read_part(part, self.like, points, name) for part in _listed(private)]
+
+
+def _listed(model: Model) -> list[Model]:
+    if isinstance(model, ModelList) and type(model).posterior.__module__.startswith("botorch."):
+        return [part for listed in model.models for part in _listed(listed)]
+    return [model]
+
+
+def _read_part(model: Model, like: Tensor, points: Tensor | None, name: str) -> _Part:
+    if any(getattr(part, "is_one_to_many", False) for part in model.modules()):
+        raise one_to_many_error()
+    train_X, num_observations = training_inputs(model)
+    if train_X is not None:
+        train_X = _match_columns(model, train_X.to(like), points, name)
+    probes = points if train_X is None or len(train_X) == 0 else train_X
+    if probes is None:
+        raise unknown_inputs_error()
+
+    try:
+        batch_shape = model.batch_shape
+    except (AttributeError, NotImplementedError):
+        batch_shape = torch.Size()
+    if len(batch_shape) > int(is_ensemble(model)) and batch_shape.numel() > 1:
+        raise batched_model_error(batch_shape)
+    outcomes = split_off_outcomes(model, like)
+    processes: list[Process] = list(read_exact(model, batch_shape.numel()) or ())
+    if not processes:
+        processes = [GeneralProcess(model, probes, batch_shape.numel(), num_observations)]
+    return _Part(model, train_X, outcomes, processes)
+
+
+def _match_columns(model: Model, train_X: Tensor, points: Tensor | None, name: str) -> Tensor:
+    """The training inputs with the columns that `points` has, which may lack a task."""
+    dim = train_X.shape[-1]
+    if points is None or points.shape[-1] == dim:
+        return train_X
+    if isinstance(model, MultiTaskGP) and points.shape[-1] == dim - 1:
+        return train_X[:, [j for j in range(dim) if j != domain.task_column(model, dim)]]
+    raise InputDataError(
+        f"{name} has {points.shape[-1]} columns, but the model was trained on {dim} inputs. "
+        f"Pass one column for each of the {dim}."
+    )

@@ -1,0 +1,1 @@
+"""Posterior paths and their maximisers."""
