@@ -1,0 +1,1 @@
+"""The acquisition functions and their lookahead algebra."""
