@@ -1,0 +1,1 @@
+"""Whole steps and whole runs: fit, suggest, evaluate, recommend."""

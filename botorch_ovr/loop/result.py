@@ -1,0 +1,76 @@
+"""What a run has found."""
+
+from functools import cached_property
+from typing import Any
+
+from botorch.models.model import Model
+from torch import Tensor
+
+from botorch_ovr._seeding import seeded
+from botorch_ovr.loop.data import Observations
+from botorch_ovr.loop.recommend import recommend
+from botorch_ovr.loop.step import Stepper, chance_of_success
+from botorch_ovr.posterior.snapshot import cast_copy
+from botorch_ovr.space.search_space import SearchSpace, in_space_dtype, region_of
+
+
+class Result:
+    """The evaluations of a run, and what follows from them. Made by `optimize`.
+
+    Attributes:
+        X: `n x d`, all evaluated points, beginning with `initial_X`.
+        Y: `n x 1`, their values. A failed evaluation is NaN.
+        errors: For each row that failed in a worker, the exception.
+    """
+
+    def __init__(
+        self, data: Observations, errors: dict[int, BaseException], stepper: Stepper
+    ) -> None:
+        self.X, self.Y = (_narrowed(t, stepper.space) for t in (data.X, data.Y))
+        self.errors = dict(errors)
+        self._data = data
+        self._stepper = stepper
+
+    @cached_property
+    def model(self) -> Model | None:
+        """A model of all successful evaluations, fitted when first read. None if there are none."""
+        if self._fitted is None or self.X.dtype == self._data.X.dtype:
+            return self._fitted
+        return cast_copy(self._fitted, self.X.dtype)
+
+    @cached_property
+    def best_x(self) -> Tensor | None:
+        """`d`, the recommendation: the point of best posterior mean, away from failures."""
+        if self._fitted is None:
+            return None
+        space, maximize = self._stepper.space, self._stepper.maximize
+        region, data = region_of(space), self._data
+        best = recommend(self._fitted, space=space, maximize=maximize).to(data.X)
+        safe = data.successes.X[region.contains(data.successes.X)]
+        # The model knows nothing of failures, and may extrapolate to an optimum among them.
+        failures = len(data.failed_X) and len(safe)
+        if failures and chance_of_success(best.unsqueeze(0), data=data, region=region) < 0.9:
+            best = recommend(self._fitted, space=SearchSpace(choices=safe), maximize=maximize)
+        return best.to(self.X)
+
+    @cached_property
+    def _fitted(self) -> Model | None:
+        if len(self._data.successes) == 0:
+            return None
+        with seeded(0):
+            return self._stepper.fitter.fresh(self._data.successes)
+
+    def __repr__(self) -> str:
+        return f"Result({len(self.X)} evaluations, of which {len(self._data.failed_X)} failed)"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The stepper holds the user's functions, which may not pickle.
+        names = ("X", "Y", "errors", "best_x", "model", "_data")
+        return {name: getattr(self, name) for name in names}
+
+
+def _narrowed(tensor: Tensor, space: SearchSpace) -> Tensor:
+    """A copy in the dtype of the space, unless that would lose digits."""
+    narrow = in_space_dtype(space, tensor)
+    lossless = ((narrow.to(tensor) == tensor) | tensor.isnan()).all()
+    return (narrow if lossless else tensor).clone()

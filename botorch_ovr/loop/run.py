@@ -1,0 +1,70 @@
+"""The state of a run: its data, and whether the design or the model chooses next."""
+
+import torch
+from torch import Tensor
+
+from botorch_ovr._seeding import seeded, step_seed
+from botorch_ovr.loop.data import Observations
+from botorch_ovr.loop.design import design_points
+from botorch_ovr.loop.result import Result
+from botorch_ovr.loop.step import Stepper
+from botorch_ovr.search.proposal import SpaceExhaustedError
+from botorch_ovr.space.search_space import in_space_dtype, region_of
+
+
+class Run:
+    def __init__(
+        self,
+        stepper: Stepper,
+        data: Observations,
+        noise: float | None,
+        design_size: int,
+        seed: int | None,
+    ) -> None:
+        self._stepper, self._noise, self._design_size = stepper, noise, design_size
+        # One seed also without the user's, so that all design points come from one sequence.
+        self._seed = int(torch.randint(2**62, ())) if seed is None else seed
+        self._errors: dict[int, BaseException] = {}
+        self.data = self._observations(data.X, data.Y)
+
+    def next_points(self, count: int, in_flight: list[Tensor]) -> Tensor:
+        """Up to `count` points, in the dtype of the space."""
+        data, region = self.data, region_of(self._stepper.space)
+        points = data.X[:0]
+        pending = torch.cat([points, *(x.to(points) for x in in_flight)])
+        missing = self._design_size - len(data.successes) - len(pending)
+        try:
+            if missing > 0 or len(data.successes) == 0:
+                size = min(count, missing) if len(data.successes) else count
+                with seeded(self._seed):
+                    points = design_points(region, size, torch.cat([data.X, pending]))
+        except SpaceExhaustedError:
+            if len(data.successes) == 0:
+                raise
+        try:
+            if len(points) < count and len(data.successes):
+                with seeded(step_seed(self._seed, len(data) + len(pending))):
+                    more = self._stepper(data, torch.cat([pending, points]), count - len(points))
+                points = torch.cat([points, more.to(points)])
+        except SpaceExhaustedError:
+            if len(points) == 0:
+                raise
+        return in_space_dtype(self._stepper.space, points)
+
+    def record(self, X: Tensor, Y: Tensor, error: BaseException | None) -> None:
+        data = self.data
+        if error is not None:
+            self._errors[len(data)] = error
+        X, Y = torch.cat([data.X, X.to(data.X)]), torch.cat([data.Y, Y.to(data.Y)])
+        self.data = self._observations(X, Y)
+
+    def result(self) -> Result:
+        return Result(self.data, self._errors, self._stepper)
+
+    def summary(self) -> dict[str, str]:
+        Y, failed = self.data.successes.Y, len(self.data.failed_X)
+        best = {"best": f"{Y.max() if self._stepper.maximize else Y.min():.6g}"} if len(Y) else {}
+        return best | ({"failed": str(failed)} if failed else {})
+
+    def _observations(self, X: Tensor, Y: Tensor) -> Observations:
+        return Observations(X, Y, None if self._noise is None else torch.full_like(Y, self._noise))

@@ -1,0 +1,97 @@
+"""From data to the next points, in one call."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from botorch.exceptions import InputDataError, OptimizationWarning
+from botorch.models.model import Model
+from torch import Tensor
+
+from botorch_ovr._arguments import MAX_BATCH, as_column, as_floats, as_points, check_count
+from botorch_ovr._seeding import check_seed, seeded, step_seed
+from botorch_ovr.loop.data import Observations
+from botorch_ovr.loop.design import design_points
+from botorch_ovr.loop.fitting import Fitter
+from botorch_ovr.loop.step import AcquisitionFactory, Stepper
+from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
+
+
+def suggest(
+    train_X: Any,
+    train_Y: Any,
+    bounds: Any = None,
+    *,
+    space: SearchSpace | None = None,
+    q: int = 1,
+    train_Yvar: Any = None,
+    X_pending: Any = None,
+    maximize: bool = True,
+    seed: int | None = None,
+    acquisition: AcquisitionFactory | None = None,
+    num_optima: int | None = None,
+    temperature: float | None = None,
+    c: float | None = None,
+    make_model: Callable[..., Model] | None = None,
+    fit_model: Callable[[Model], Any] | None = None,
+) -> Tensor:
+    """Fit a model to the data, and propose the next points.
+
+    On a finite space no observed or pending point is proposed, unless `train_Yvar` is positive or
+    repeated rows of the data disagree.
+
+    Args:
+        train_X: `n x d` observed points, as a tensor, an array or lists. With no rows, the
+            proposals fill the space.
+        train_Y: Their values, of shape `n` or `n x 1`.
+        bounds: `2 x d`, the box to search.
+        space: A `SearchSpace`, in place of `bounds`.
+        q: The number of points to propose.
+        train_Yvar: The noise variance: one number, or one for each row. By default it is inferred.
+        X_pending: `p x d` points that are being evaluated.
+        maximize: False seeks the minimum.
+        seed: Fixes the result. By default it draws from torch's global generator.
+        acquisition: `ROVR` or `OVR` for the paper's settings, or a `functools.partial` of one. By
+            default, ROVR with the settings that measure best.
+        num_optima: Overrides that argument of the acquisition function.
+        temperature: Likewise.
+        c: Likewise.
+        make_model: Builds an unfitted model from `(X, Y)`, or from `(X, Y, Yvar)` if the noise is
+            known. By default a `SingleTaskGP`, or a `MixedSingleTaskGP` if there are categories.
+        fit_model: Fits that model in place. By default it maximises the marginal likelihood.
+
+    Returns:
+        `q x d` points of the space. If a finite space has fewer left, those, with a warning.
+
+    Raises:
+        InputDataError: If an argument is malformed, or a finite space has no point left.
+    """
+    space = resolve_space(bounds, space)
+    region = region_of(space)
+    q = check_count("q", q, most=MAX_BATCH)
+    X = as_points("train_X", train_X, region.dim)
+    Y = as_column("train_Y", train_Y, len(X))
+    Yvar = None if train_Yvar is None else _noise_column(train_Yvar, len(X)).to(region.bounds)
+    data = Observations(X.to(region.bounds), Y.to(region.bounds), Yvar)
+    pending = as_points("X_pending", [] if X_pending is None else X_pending, region.dim).to(data.X)
+    check_count("q plus the rows of X_pending", q + len(pending), most=MAX_BATCH)
+    settings = {"num_optima": num_optima, "temperature": temperature, "c": c}
+    stepper = Stepper(space, Fitter(region, make_model, fit_model), maximize, acquisition, settings)
+
+    # Users call this in a loop with one seed, and each call must still draw new paths.
+    with seeded(step_seed(check_seed(seed), len(X) + len(pending))):
+        points = stepper(data, pending, q) if len(X) else design_points(region, q, pending)
+    if len(points) < q:
+        warnings.warn(
+            f"q is {q}, but only {len(points)} points of the space are left.",
+            OptimizationWarning,
+            stacklevel=2,
+        )
+    return points.to(X)
+
+
+def _noise_column(value: Any, rows: int) -> Tensor:
+    variance = as_floats("train_Yvar", value)
+    if (variance < 0).any():
+        raise InputDataError("train_Yvar holds a negative number. Pass variances of at least 0.")
+    return as_column("train_Yvar", variance.expand(rows) if variance.ndim == 0 else variance, rows)
