@@ -13,12 +13,16 @@ from torch import Tensor
 Slopes = Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]
 
 # In lengthscales. A longer step tends to leave the basin that the start was chosen for.
-_LONGEST_STEP = 1.5
+_LONGEST_STEP = 2.0
+# A summit of a path curves about as much as it is high, which is some 4 standard deviations.
+SUMMIT_CURVATURE = 4.0
 # A start is dropped if this many times the gain it predicts, plus a margin that shrinks with each
 # step, would not catch its best rival.
-_OPTIMISM = 4.0
-_MARGIN = 2.0
+_OPTIMISM = 3.0
+_MARGIN = 1.0
 _MARGIN_DECAY = 0.6
+# In lengthscales. A start this close to its best rival is on the way to the same summit.
+_SAME_BASIN = 0.6
 
 
 def ascend(
@@ -50,9 +54,11 @@ def ascend(
     value, gradient = slopes(x, rows)
     gradient = (gradient * lengthscale).nan_to_num(0.0, 0.0, 0.0)
     ends, end_values = x.clone(), value.clone()
-    H = torch.diag_embed(torch.ones_like(x)) if inverse_hessian is None else inverse_hessian
+    H = inverse_hessian
+    if H is None:
+        H = torch.diag_embed(torch.full_like(x, 1 / SUMMIT_CURVATURE))
     length = torch.ones_like(value)
-    best = None if rivals is None else value.new_full((int(rivals.max()) + 1,), -torch.inf)
+    race = None if rivals is None else _Race(rivals, x)
 
     for step in range(max_steps):
         free = torch.where(gradient > 0, x < upper, x > lower)
@@ -60,10 +66,8 @@ def ascend(
         direction = (H * pull.unsqueeze(-2)).sum(-1) * free
         gain = (pull * direction).sum(-1) * length
         going = gain > tolerance
-        if rivals is not None and best is not None:
-            label = rivals[rows]
-            best.scatter_reduce_(0, label, value, "amax")
-            going &= value + _OPTIMISM * gain + _MARGIN * _MARGIN_DECAY**step >= best[label]
+        if race is not None:
+            going &= race.contenders(rows, x * inverse, value, gain, step)
         if not going.all():
             ends[rows], end_values[rows] = x, value
             (kept,) = going.nonzero(as_tuple=True)
@@ -87,6 +91,27 @@ def ascend(
 
     ends[rows], end_values[rows] = x, value
     return ends, end_values
+
+
+class _Race:
+    """Keeps track of the leader among the starts of each label."""
+
+    def __init__(self, labels: Tensor, like: Tensor) -> None:
+        self._labels = labels
+        self._best = like.new_full((int(labels.max()) + 1,), -torch.inf)
+        self._leader = like.new_zeros(len(self._best), like.shape[-1])
+
+    def contenders(
+        self, rows: Tensor, position: Tensor, value: Tensor, gain: Tensor, step: int
+    ) -> Tensor:
+        """Which starts lead, or may yet pass the leader on another summit."""
+        label = self._labels.index_select(0, rows)
+        best = self._best.scatter_reduce_(0, label, value, "amax").index_select(0, label)
+        leads = value >= best
+        self._leader[label[leads]] = position[leads]
+        apart = (position - self._leader.index_select(0, label)).norm(dim=-1) > _SAME_BASIN
+        hopeful = value + _OPTIMISM * gain + _MARGIN * _MARGIN_DECAY**step >= best
+        return leads | (apart & hopeful)
 
 
 def _update_curvature(H: Tensor, s: Tensor, y: Tensor) -> Tensor:

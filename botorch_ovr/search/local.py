@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from botorch_ovr.search.ascent import ascend
+from botorch_ovr.search.ascent import SUMMIT_CURVATURE, ascend
 from botorch_ovr.search.surface import Surface
 from botorch_ovr.space.neighbours import Neighbourhood, best_of_each
 from botorch_ovr.space.region import Region
@@ -108,7 +108,7 @@ class LocalSearch:
         binding = (multipliers > 0) | constraints.is_equality
         interior = (x > bounds[0]) & (x < bounds[1])
         J = jacobian * binding.unsqueeze(-1) * (self.lengthscale * interior).unsqueeze(-2)
-        hessian = torch.diag_embed(torch.ones_like(x)) + penalty * J.mT @ J
+        hessian = torch.diag_embed(torch.full_like(x, SUMMIT_CURVATURE)) + penalty * J.mT @ J
         x, _ = ascend(
             slopes,
             x,

@@ -23,7 +23,7 @@ class Effort:
     """How hard to search for each function's maximum."""
 
     candidates: int = 1024
-    starts: int = 10
+    starts: int = 12
     steps: int = 60
     tolerance: float = 1e-10  # in standard deviations of the function
 
