@@ -52,6 +52,8 @@ def as_floats(name: str, value: Any, *, allow_nonfinite: bool = False) -> Tensor
         result = value.detach().clone() if value.is_floating_point() else value.double()
     else:
         try:
+            if value is None:
+                raise TypeError("it is None")
             if isinstance(value, list | tuple):
                 value = [row.tolist() if isinstance(row, Tensor) else row for row in value]
             result = torch.from_numpy(np.array(value, dtype=np.float64, order="C"))

@@ -48,14 +48,19 @@ def check_regularizer(c: float | None, iteration: int | None) -> tuple[float | N
 def _observed_exactly(belief: Belief, targets: Targets, pending: Tensor, variance: Tensor) -> bool:
     """Whether all optima are data without noise, so that their σ is only GPyTorch's jitter."""
     jitter = min_fixed_noise.value(belief.user_like.dtype) * targets.directions.square().sum(-1)
-    data = torch.cat([belief.train_X, pending])
-    if len(data) == 0 or (variance > 1.01 * jitter).any():
+    exact = bool((variance <= 1.01 * jitter).all())
+    return exact and _coincide(targets.points, torch.cat([belief.train_X, pending]))
+
+
+def _coincide(points: Tensor, data: Tensor) -> bool:
+    """Whether each point is one of the data."""
+    if len(data) == 0:
         return False
     extent = data.amax(0) - data.amin(0)
     extent = extent.where(extent > 0, 1.0)
     return all(
-        torch.cdist(points / extent, data / extent, p=torch.inf).amin(-1).max() <= _COINCIDENT
-        for points in targets.points.split(1024)
+        torch.cdist(chunk / extent, data / extent, p=torch.inf).amin(-1).max() <= _COINCIDENT
+        for chunk in points.split(1024)
     )
 
 
@@ -76,6 +81,7 @@ class VarianceReduction(AcquisitionFunction):
         self._form = form
         self._observation_noise = check_noise(observation_noise)
         self._regularizer = check_regularizer(0.0, None)
+        self._exploring = False
         self._cached_belief: Belief | None = None
         self._cached_scorer: _Scorer | None = None
         self.X_pending: Tensor | None = None
@@ -191,7 +197,11 @@ class VarianceReduction(AcquisitionFunction):
         weights = weights / weights.sum() * weights.shape[-1]
         before = (weights * self._uncertainty(variance)).sum()
         resolved = ((variance <= 4 * lookahead.resolution) | (weights == 0)).all()
-        settled = bool(resolved) or _observed_exactly(belief, targets, pending, lookahead.variance)
+        settled = (
+            self._exploring
+            or bool(resolved)
+            or _observed_exactly(belief, targets, pending, lookahead.variance)
+        )
         return _Scorer(lookahead, variance, floor, weights, before, self._c, settled)
 
     def _uncertainty(self, variance: Tensor) -> Tensor:
@@ -238,7 +248,7 @@ class VarianceReduction(AcquisitionFunction):
 
     def __setattr__(self, name: str, value: Any) -> None:
         # BoTorch's wrappers also assign pending points directly.
-        if name in ("X_pending", "optimal_inputs", "_weights", "_regularizer"):
+        if name in ("X_pending", "optimal_inputs", "_weights", "_regularizer", "_exploring"):
             super().__setattr__("_cached_scorer", None)
         super().__setattr__(name, value)
 
@@ -253,6 +263,18 @@ class VarianceReduction(AcquisitionFunction):
     def _load_from_state_dict(self, *args: Any, **kwargs: Any) -> None:
         self._forget()
         super()._load_from_state_dict(*args, **kwargs)
+
+
+def explore_if_unanimous(acquisition: VarianceReduction) -> None:
+    """Turn to exploring if all optima are one observed point.
+
+    The paper's criterion would observe that point again and again. That refines its value, but
+    says nothing more of where the optimum is.
+    """
+    belief = acquisition._belief
+    optima = acquisition.optimal_inputs.to(belief.like)
+    if len(optima) > 1 and (optima == optima[0]).all() and _coincide(optima[:1], belief.train_X):
+        acquisition._exploring = True
 
 
 def query_region(acquisition: VarianceReduction, region: Region) -> Region:

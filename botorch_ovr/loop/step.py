@@ -10,7 +10,7 @@ from botorch.exceptions import InputDataError
 from torch import Tensor
 
 from botorch_ovr._arguments import MAX_BATCH, MAX_OPTIMA, check_count, check_flag, check_number
-from botorch_ovr.acquisition.base import VarianceReduction, query_region
+from botorch_ovr.acquisition.base import VarianceReduction, explore_if_unanimous, query_region
 from botorch_ovr.acquisition.ovr import ROVR
 from botorch_ovr.defaults import ACQUISITION_SETTINGS
 from botorch_ovr.loop.data import Observations
@@ -81,6 +81,7 @@ class Stepper:
             X_pending=unseen if len(unseen) else None,
             **settings,
         )
+        explore_if_unanimous(acquisition)
         region = query_region(acquisition, region)
         weight = partial(chance_of_success, data=data, region=region) if len(failed) else None
         return propose(acquisition, region, q, avoid=avoid, distinct=distinct, weight=weight)

@@ -155,7 +155,7 @@ def _read_part(model: Model, like: Tensor, points: Tensor | None, name: str) -> 
         raise unknown_inputs_error()
 
     try:
-        batch_shape = model.batch_shape
+        batch_shape = model.batch_shape or torch.Size()
     except (AttributeError, NotImplementedError):
         batch_shape = torch.Size()
     if len(batch_shape) > int(is_ensemble(model)) and batch_shape.numel() > 1:

@@ -37,7 +37,10 @@ def read_exact(model: Model, num_members: int) -> list["ExactProcess"] | None:
 def constant_noise(model: Model) -> Tensor | None:
     """The noise of a new observation, in the model's batch shape, if it is the same everywhere."""
     likelihood = getattr(model, "likelihood", None)
-    if likelihood is not None and type(likelihood) in (GaussianLikelihood, FixedNoiseGaussianLikelihood):
+    if likelihood is not None and type(likelihood) in (
+        GaussianLikelihood,
+        FixedNoiseGaussianLikelihood,
+    ):
         return likelihood.noise.mean(-1)
     return None
 

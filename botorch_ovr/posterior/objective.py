@@ -49,7 +49,9 @@ def read_objective(
             "so the sum is not Gaussian. Model the sum itself, or use only Standardize."
         )
     # A negative power turns the order of Y around.
-    order = belief.y_slope(torch.zeros_like(weights)).sign()
+    order = torch.ones_like(weights)
+    if belief.warped[used[0]] and len(belief.train_X):
+        order[used] = belief.y_slope(belief.mean(belief.train_X[:_PROBES]).mean(0))[used].sign()
     return Objective(belief, weights, offset, sign * weights * belief.scale * order)
 
 

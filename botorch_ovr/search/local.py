@@ -11,7 +11,7 @@ from botorch_ovr.space.neighbours import Neighbourhood, best_of_each
 from botorch_ovr.space.region import Region
 
 # The augmented Lagrangian's weights, one for each round. Its multipliers do most of the work.
-_PENALTIES = (1e2, 4e2, 2e3, 1e4)
+_PENALTIES = (30.0, 100.0, 400.0, 2000.0)
 _ALTERNATIONS = 4
 _DISCRETE_MOVES = 24
 
@@ -72,7 +72,11 @@ class LocalSearch:
     ) -> tuple[Tensor, Tensor]:
         region = self.region
         x, multipliers = start, start.new_zeros(len(start), len(region.constraints))
-        for penalty in _PENALTIES:
+        # Each penalty applies to the distance from its constraint in lengthscales.
+        jacobian = region.constraints.slack_and_jacobian(start)[1] * self.lengthscale
+        steepness = jacobian.square().sum(-1).mean(0)
+        for weight in _PENALTIES:
+            penalty = weight / steepness.where(steepness > 0, 1.0)
             x, multipliers = self._lagrangian_round(x, which, multipliers, penalty, race=race)
         x = region.project(x)
         # Where projection fails, as for a constraint without a gradient, bisect toward the start.
@@ -88,7 +92,7 @@ class LocalSearch:
         return x.where(better.unsqueeze(-1), start), after.where(better, before)
 
     def _lagrangian_round(
-        self, x: Tensor, which: Tensor, multipliers: Tensor, penalty: float, *, race: bool
+        self, x: Tensor, which: Tensor, multipliers: Tensor, penalty: Tensor, *, race: bool
     ) -> tuple[Tensor, Tensor]:
         constraints, bounds = self.region.constraints, self.region.bounds
         floor = torch.where(constraints.is_equality, -torch.inf, 0.0).to(x)
@@ -100,7 +104,7 @@ class LocalSearch:
             value, gradient = self._scaled_slopes(x, which[rows])
             slack, jacobian = constraints.slack_and_jacobian(x)
             push = force(slack, multipliers[rows])
-            cost = (push.square() - multipliers[rows].square()).sum(-1) / (2 * penalty)
+            cost = ((push.square() - multipliers[rows].square()) / (2 * penalty)).sum(-1)
             return value - cost, gradient + (push.unsqueeze(-1) * jacobian).sum(-2)
 
         # The penalty's curvature is known, and BFGS would spend many steps to learn it.
@@ -108,7 +112,7 @@ class LocalSearch:
         binding = (multipliers > 0) | constraints.is_equality
         interior = (x > bounds[0]) & (x < bounds[1])
         J = jacobian * binding.unsqueeze(-1) * (self.lengthscale * interior).unsqueeze(-2)
-        hessian = torch.diag_embed(torch.full_like(x, SUMMIT_CURVATURE)) + penalty * J.mT @ J
+        hessian = torch.diag_embed(torch.full_like(x, SUMMIT_CURVATURE)) + (penalty * J.mT) @ J
         x, _ = ascend(
             slopes,
             x,

@@ -10,6 +10,7 @@ import torch
 from botorch.acquisition import AcquisitionFunction
 from botorch.exceptions import CandidateGenerationError
 from botorch.optim import optimize_acqf, optimize_acqf_mixed_alternating
+from botorch.optim.optimize_mixed import MAX_DISCRETE_VALUES
 from torch import Tensor
 
 from botorch_ovr.space.constraints import NonlinearConstraint
@@ -72,7 +73,12 @@ class UnitCube:
             self._bounds,
             discrete_dims={column[j]: v for j, v in levels.items() if j not in region.unordered},
             cat_dims={column[j]: v for j, v in levels.items() if j in region.unordered},
-            options={"initialization_strategy": "random", "num_spray_points": 0},
+            options={
+                "initialization_strategy": "random",
+                "num_spray_points": 0,
+                # BoTorch relaxes longer ranges, and rejects these options if none stays discrete.
+                "max_discrete_values": max(MAX_DISCRETE_VALUES, min(map(len, levels.values()))),
+            },
             raw_samples=512,
             num_restarts=8,
         )
