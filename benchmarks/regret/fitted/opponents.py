@@ -1,16 +1,20 @@
-"""BoTorch's own LogEI family, unchanged."""
+"""The LogEI family, searched as Ax searches it: its effort, and one point of a batch at a time."""
 
 from dataclasses import dataclass
 
 import torch
-from botorch.acquisition import AcquisitionFunction, LogExpectedImprovement
-from botorch.acquisition.logei import qLogExpectedImprovement, qLogNoisyExpectedImprovement
+from botorch.acquisition import AcquisitionFunction
+from botorch.acquisition.utils import prune_inferior_points
 from botorch.models import SingleTaskGP
 from botorch.optim import optimize_acqf
 from torch import Tensor
 
-NUM_RESTARTS = 10
-RAW_SAMPLES = 512
+from benchmarks.regret.fitted.improvement import AnalyticImprovement, SampledImprovement
+
+NUM_RESTARTS = 20
+RAW_SAMPLES = 1024
+# Keeps the samples within the cache of the processor.
+_SCREENED_AT_ONCE = 64
 
 
 @dataclass(frozen=True)
@@ -20,27 +24,30 @@ class QLogNEI:
     name: str = "qLogNEI"
 
     def propose(self, model: SingleTaskGP, X: Tensor, Y: Tensor, q: int) -> Tensor:
-        return _maximize(qLogNoisyExpectedImprovement(model, X, prune_baseline=True), X, q)
+        baseline = prune_inferior_points(model, X)
+        for _ in range(q):
+            baseline = torch.cat([baseline, _maximize(SampledImprovement(model, baseline), X)])
+        return baseline[-q:]
 
 
 @dataclass(frozen=True)
 class LogEI:
-    """Analytic at q = 1. Batches have no closed form, so they take qLogEI."""
+    """Analytic. The further points of a batch have no closed form, and add the most to qEI."""
 
     name: str = "LogEI"
 
     def propose(self, model: SingleTaskGP, X: Tensor, Y: Tensor, q: int) -> Tensor:
-        acquisition = LogExpectedImprovement if q == 1 else qLogExpectedImprovement
-        return _maximize(acquisition(model, best_f=Y.max()), X, q)
+        best = Y.max().item()
+        batch = _maximize(AnalyticImprovement(model, best), X)
+        for _ in range(q - 1):
+            batch = torch.cat([batch, _maximize(SampledImprovement(model, batch, best), X)])
+        return batch
 
 
 def unit_cube(X: Tensor) -> Tensor:
     return torch.stack([torch.zeros_like(X[0]), torch.ones_like(X[0])])
 
 
-def _maximize(acquisition: AcquisitionFunction, X: Tensor, q: int) -> Tensor:
-    # Ax, too, fills a batch one point at a time.
-    points, _ = optimize_acqf(
-        acquisition, unit_cube(X), q, NUM_RESTARTS, RAW_SAMPLES, sequential=True
-    )
-    return points.detach()
+def _maximize(acquisition: AcquisitionFunction, X: Tensor) -> Tensor:
+    options = {"init_batch_limit": _SCREENED_AT_ONCE}
+    return optimize_acqf(acquisition, unit_cube(X), 1, NUM_RESTARTS, RAW_SAMPLES, options)[0]
