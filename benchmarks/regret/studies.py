@@ -11,3 +11,10 @@ STUDIES = {
         ("reported", problems.REPORTED, problems.REPORTED_SEEDS),
     ]
 }
+
+from benchmarks.regret.paper import cube, grid
+from benchmarks.regret.paper.methods import Method
+MAIN = [Method(r) for r in ("EI", "UCB", "TS", "PIMS")] + [Method(r, 10) for r in ("MES", "JES", "OVR", "ROVR")]
+G = [grid.GridProblem(k, n) for n in (1e-4, 1.0) for k in ("se", "matern")]
+STUDIES["grid"] = Study("grid", G, MAIN + [Method(r, m) for r in ("MES", "JES", "OVR") for m in (2, 50)], range(16), grid.run, grid.PROTOCOL, lambda *_: "")
+STUDIES["cube"] = Study("cube", [cube.CubeProblem(n) for n in "ackley4 hartmann3 hartmann4 hartmann6 colors_bob hplc snar suzuki".split()], MAIN, range(16), cube.run, cube.PROTOCOL, lambda *_: "")
