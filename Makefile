@@ -1,0 +1,38 @@
+# Every target creates the environment that it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+# The matrices are small, so more threads only get in each other's way.
+export OMP_NUM_THREADS := 1
+
+.PHONY: demo test lint speed
+
+demo: $(VENV)/.package
+	$(BIN)/python examples/hartmann6.py
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+speed: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.speed
+
+# torch goes first and alone, so that no other package picks a newer build. TORCH_INDEX can name
+# a package index that has the CPU build.
+$(VENV)/.torch: constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) $(if $(TORCH_INDEX),--index-url $(TORCH_INDEX)) "$$(grep '^torch==' constraints.txt)"
+	touch $@
+
+$(VENV)/.package: $(VENV)/.torch pyproject.toml
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.package
+	$(INSTALL) --editable '.[dev]'
+	touch $@
