@@ -4,9 +4,12 @@ Public are the names listed here, and the modules `theory` and `ax`. All else ma
 """
 
 from botorch_ovr import theory
+from botorch_ovr.acquisition import constructors as _constructors  # noqa: F401 (registers them)
+from botorch_ovr.acquisition.multi_fidelity import MultiFidelityOVR
+from botorch_ovr.acquisition.multi_objective import MultiObjectiveOVR
 from botorch_ovr.acquisition.ovr import OVR, ROVR
 from botorch_ovr.loop.optimize import optimize
-from botorch_ovr.loop.recommend import recommend
+from botorch_ovr.loop.recommend import recommend, recommend_pareto
 from botorch_ovr.loop.result import Result
 from botorch_ovr.loop.suggest import suggest
 from botorch_ovr.sampling.paths import draw_paths, maximize_paths, sample_optima
@@ -15,12 +18,15 @@ from botorch_ovr.space.search_space import SearchSpace
 __all__ = [
     "OVR",
     "ROVR",
+    "MultiFidelityOVR",
+    "MultiObjectiveOVR",
     "Result",
     "SearchSpace",
     "draw_paths",
     "maximize_paths",
     "optimize",
     "recommend",
+    "recommend_pareto",
     "sample_optima",
     "suggest",
     "theory",

@@ -1,6 +1,5 @@
 """What all variance-reduction criteria share: scoring batches, pending points, and state."""
 
-from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, Self
@@ -15,7 +14,9 @@ from torch import Tensor
 from botorch_ovr._arguments import MAX_BATCH, as_points, check_count, check_number
 from botorch_ovr.acquisition.lookahead import Lookahead, Targets, std_drop
 from botorch_ovr.acquisition.noise import ObservationNoise, check_noise
+from botorch_ovr.acquisition.targets import weigh_targets
 from botorch_ovr.posterior.belief import Belief, Route
+from botorch_ovr.posterior.goal import Goal
 from botorch_ovr.space.region import Region
 from botorch_ovr.theory import regularization_schedule
 
@@ -67,12 +68,13 @@ def _coincide(points: Tensor, data: Tensor) -> bool:
 class VarianceReduction(AcquisitionFunction):
     """A weighted sum of the uncertainties at sampled optima, after a batch is observed.
 
-    A subclass samples the optima, passes them to `_keep_optima`, and says in `_targets` which
-    sums of the outputs count there.
+    A subclass finds the optima, and passes them to `_keep_optima`.
     """
 
     optimal_inputs: Tensor
+    _directions: Tensor
     _weights: Tensor
+    _reference: Tensor | None
 
     def __init__(self, model: Model, observation_noise: ObservationNoise, form: Form) -> None:
         if form not in ("std", "variance"):
@@ -134,7 +136,7 @@ class VarianceReduction(AcquisitionFunction):
             `num_restarts x q x d`, the best first.
         """
         count, q = check_count("num_restarts", num_restarts), check_count("q", q, most=MAX_BATCH)
-        points = self.optimal_inputs.unique(dim=0)
+        points = self._starts()
         # Windows of one fixed shuffle give varied batches without touching any generator.
         order = torch.randperm(len(points), generator=torch.Generator().manual_seed(0))
         batches = points[
@@ -144,19 +146,32 @@ class VarianceReduction(AcquisitionFunction):
             ranking = self(batches).argsort(descending=True)
         return batches[ranking[torch.arange(count) % len(ranking)]]
 
-    @abstractmethod
-    def _targets(self, belief: Belief, optima: Tensor) -> Targets:
-        """What counts at the `M x d` optima."""
+    def _starts(self) -> Tensor:
+        return self.optimal_inputs.unique(dim=0)
 
     def _keep_optima(
-        self, belief: Belief, inputs: Tensor, members: Tensor | None, X_pending: Tensor | None
+        self,
+        goal: Goal,
+        inputs: Tensor,
+        members: Tensor | None,
+        X_pending: Tensor | None,
+        reference: Tensor | None = None,
     ) -> None:
         """Score each optimum under the member that drew it, or under all if that is unknown."""
-        weights = belief.like.new_ones(belief.num_members, len(inputs), 1)
-        if members is not None:
-            weights = torch.nn.functional.one_hot(members, belief.num_members).T.unsqueeze(-1)
-        self.register_buffer("optimal_inputs", inputs.to(belief.user_like))
-        self.register_buffer("_weights", weights.to(belief.user_like))
+        belief = goal.belief
+        directions, weights = weigh_targets(goal, inputs.to(belief.like))
+        if members is None:
+            weights = weights / belief.num_members
+        else:
+            weights = weights * torch.nn.functional.one_hot(members, len(weights)).T.unsqueeze(-1)
+        buffers = {
+            "optimal_inputs": inputs,
+            "_directions": directions,
+            "_weights": weights / len(inputs),
+            "_reference": reference,
+        }
+        for name, tensor in buffers.items():
+            self.register_buffer(name, None if tensor is None else tensor.to(belief.user_like))
         self._cached_belief = belief
         self.set_X_pending(X_pending)
         # Faults of the model or the noise show now, not deep inside an optimiser.
@@ -189,12 +204,12 @@ class VarianceReduction(AcquisitionFunction):
         belief = self._belief
         optima = self.optimal_inputs.to(belief.like)
         pending = optima[:0] if self.X_pending is None else self.X_pending.to(optima)
-        targets = self._targets(belief, optima)
+        reference = None if self._reference is None else self._reference.to(optima)
+        targets = Targets(optima, self._directions.to(optima), reference)
         lookahead = Lookahead(belief, targets, pending, self._observation_noise)
         floor = 1e-3 * lookahead.resolution
         variance = torch.maximum(lookahead.variance, floor).unsqueeze(1)
         weights = self._weights.to(optima).unsqueeze(1)
-        weights = weights / weights.sum() * weights.shape[-1]
         before = (weights * self._uncertainty(variance)).sum()
         resolved = ((variance <= 4 * lookahead.resolution) | (weights == 0)).all()
         settled = (

@@ -38,8 +38,8 @@ class Targets:
     """The numbers whose uncertainty counts: G weighted sums of the outputs at each optimum."""
 
     points: Tensor  # M x d
-    directions: Tensor  # G x m
-    # 1 x d. If given, each target is its difference to the same sum at this point.
+    directions: Tensor  # M x G x m, or 1 x G x m if the optima share them
+    # 1 x d. If given, the first target is its difference to the same sum at this point.
     reference: Tensor | None = None
 
 
@@ -52,14 +52,14 @@ class Lookahead:
         self._parts = [
             _BlockLookahead(belief, block, targets, pending, noise)
             for block in belief.blocks
-            if targets.directions[:, block.outputs].any()
+            if targets.directions[..., block.outputs].any()
         ]
         # E x M x G. Independent processes add their variances, and what they explain.
         self.variance = reduce(add, (part.variance for part in self._parts)).clamp_min(0)
         # G. The size of the prior variance, and the variance below which all is rounding error.
         self.prior_scale = reduce(add, (part.prior_scale for part in self._parts))
         self.resolution = _rounding(pending) * self.prior_scale
-        anchors = len(targets.points) * len(targets.directions) + len(pending)
+        anchors = len(targets.points) * targets.directions.shape[1] + len(pending)
         self._row_size = belief.num_members * (belief.num_observations + anchors)
 
     def batches_at_once(self, q: int) -> int:
@@ -85,12 +85,14 @@ class _BlockLookahead:
     ) -> None:
         self._belief, self._block, self._noise = belief, block, noise
         process, points = block.process, targets.points
-        self._weights = targets.directions[:, block.outputs]
+        self._weights = targets.directions[..., block.outputs]
+        # G x k x k. Its product with a covariance is the variance of a target, over all optima.
+        self._mean_outer = (self._weights.unsqueeze(-1) * self._weights.unsqueeze(-2)).mean(0)
         self._count = len(points)
         self._contrast = targets.reference is not None
         # Observing one point twice without noise would make the covariance singular.
         self._least_noise = _rounding(points) * process.variance_scale
-        self.prior_scale = process.variance_scale * self._weights.square().sum(-1)
+        self.prior_scale = process.variance_scale * self._weights.square().sum(-1).mean(0)
 
         reference = points[:0] if targets.reference is None else targets.reference
         self._first_pending = (len(points) + len(reference)) * process.num_outputs
@@ -119,7 +121,7 @@ class _BlockLookahead:
         if within.shape[-1] == 1:
             within = within.clamp_min(0)
             explained = (to_targets.square() / (within + noise)).squeeze(-2)
-            return self._by_target(explained), within * self._weights.square().T if own else None
+            return self._by_target(explained), within * self._mean_outer[:, 0, 0] if own else None
         factor = self._factor(within + noise)
         whitened = torch.linalg.solve_triangular(factor, to_targets, upper=False)
         explained = self._by_target(whitened.square().sum(-2))
@@ -129,27 +131,35 @@ class _BlockLookahead:
         """A block of a precision matrix is the inverse of that block's leave-one-out covariance."""
         k = self._block.process.num_outputs
         precision = diagonal_blocks(torch.cholesky_inverse(factor), k)
-        return self._quadratic(torch.linalg.inv(precision) - diagonal_blocks(noise, k))
+        covariance = torch.linalg.inv(precision) - diagonal_blocks(noise, k)
+        return covariance.flatten(-2) @ self._mean_outer.flatten(-2).T
 
     def _target_variance(self, points: Tensor, reference: Tensor) -> Tensor:
         against = self._block.process.anchored(reference if self._contrast else points[:1])
         own, cross = zip(*(against(X.unsqueeze(1)) for X in points.split(1024)), strict=True)
-        covariance = torch.cat(own, dim=1)
+        variance = self._quadratic(torch.cat(own, dim=1))
         if self._contrast:
-            covariance = covariance - 2 * torch.cat(cross, dim=1) + against(reference[None])[0]
-        return self._quadratic(covariance)
+            change = against(reference[None])[0] - 2 * torch.cat(cross, dim=1)
+            variance[..., 0] += self._quadratic(change)[..., 0]
+        return variance
 
     def _quadratic(self, covariance: Tensor) -> Tensor:
-        """`... x k x k -> ... x G`."""
+        """`E x M x k x k -> E x M x G`."""
         return ((self._weights @ covariance) * self._weights).sum(-1)
 
     def _to_targets(self, cross: Tensor) -> Tensor:
         """Covariances with the anchors' outputs (`... x Ak`) to those with targets (`... x MG`)."""
-        cross = cross[..., : self._first_pending].unflatten(-1, (-1, self._weights.shape[1]))
+        weights, (size, k) = self._weights, self._weights.shape[1:]
+        cross = cross[..., : self._first_pending].unflatten(-1, (-1, k))
+        at_optima = cross[..., : self._count, :]
+        if k == 1:
+            targets = at_optima * weights[..., 0]
+        else:
+            targets = torch.einsum("...ak,agk->...ag", at_optima, weights)
         if self._contrast:
-            cross = cross[..., :-1, :] - cross[..., -1:, :]
-        single = self._weights.shape[1] == 1
-        return (cross * self._weights.T if single else cross @ self._weights.T).flatten(-2)
+            at_reference = cross[..., -1:, :] @ weights[0, :1].T
+            targets = targets - torch.nn.functional.pad(at_reference, (0, size - 1))
+        return targets.flatten(-2)
 
     def _by_target(self, flat: Tensor) -> Tensor:
         return flat.unflatten(-1, (self._count, -1))

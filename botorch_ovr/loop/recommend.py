@@ -1,16 +1,26 @@
-"""The point to take away from a run."""
+"""The points to take away from a run."""
 
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 from botorch.acquisition.objective import PosteriorTransform
+from botorch.exceptions import InputDataError, OptimizationWarning
 from botorch.models.model import Model
+from botorch.utils.multi_objective import is_non_dominated
 from torch import Tensor
 
+from botorch_ovr._arguments import MAX_BATCH, check_count, check_probability
 from botorch_ovr._seeding import seeded
 from botorch_ovr.posterior.belief import Belief
-from botorch_ovr.posterior.objective import read_objective
-from botorch_ovr.sampling.optima import maximize_mean
+from botorch_ovr.posterior.feasibility import Constraints
+from botorch_ovr.posterior.goal import Goal, read_goal, read_pareto_goal
+from botorch_ovr.sampling.optima import maximize_mean, maximize_scored_mean
+from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
+
+# The probability comes from samples, and a rarer violation would take too many.
+_LEAST_TAIL = 0.001
 
 
 def recommend(
@@ -20,6 +30,8 @@ def recommend(
     space: SearchSpace | None = None,
     maximize: bool = True,
     posterior_transform: PosteriorTransform | None = None,
+    constraints: Constraints | None = None,
+    feasible_probability: float = 0.95,
 ) -> Tensor:
     """The point of the space with the best posterior mean. The same model gives the same point.
 
@@ -31,12 +43,91 @@ def recommend(
         space: A `SearchSpace`, in place of `bounds`.
         maximize: False seeks the minimum.
         posterior_transform: Turns several outputs into one weighted sum.
+        constraints: Functions of the outputs that are at most 0 where feasible, as for `OVR`.
+        feasible_probability: The least posterior probability that all constraints hold at the
+            point, from 0.001 to 0.999. If no point has it, the nearest to it is returned, with an
+            `OptimizationWarning`.
 
     Returns:
         A point of shape `d`.
     """
-    region = region_of(resolve_space(bounds, space))
+    probability = _check_feasible_probability(feasible_probability)
     with seeded(0):
-        belief = Belief(model, region.bounds, "bounds" if space is None else "space")
-        objective = read_objective(belief, posterior_transform, maximize)
-        return maximize_mean(objective, belief.optimum_region(region)).to(belief.user_like)
+        belief, region = _read(model, bounds, space)
+        goal = read_goal(belief, posterior_transform, maximize, constraints)
+        if goal.is_plain:
+            return maximize_mean(goal, region).to(belief.user_like)
+        return _likely_feasible(goal, region, 1, probability)[0].to(belief.user_like)
+
+
+def recommend_pareto(
+    model: Model,
+    bounds: Any = None,
+    *,
+    space: SearchSpace | None = None,
+    ref_point: Tensor | Sequence[float] | None = None,
+    objectives: Tensor | Sequence[int] | Sequence[Sequence[float]] | None = None,
+    maximize: bool | Sequence[bool] = True,
+    constraints: Constraints | None = None,
+    feasible_probability: float = 0.95,
+    num_points: int = 32,
+) -> tuple[Tensor, Tensor]:
+    """Points spread over the Pareto set of the posterior mean. The same model gives the same.
+
+    If no point beats `ref_point`, those nearest to it are returned, with an `OptimizationWarning`.
+
+    Args:
+        num_points: The most points to return. A small front may have fewer.
+        feasible_probability: As for `recommend`.
+
+    All other arguments are those of `MultiObjectiveOVR`.
+
+    Returns:
+        The `n x d` points, and their `n x K` predicted objectives, sorted by the first.
+    """
+    count = check_count("num_points", num_points, most=MAX_BATCH)
+    probability = _check_feasible_probability(feasible_probability)
+    with seeded(0):
+        belief, region = _read(model, bounds, space)
+        goal = read_pareto_goal(belief, objectives, maximize, ref_point, constraints)
+        X = _likely_feasible(goal, region, count if len(goal.objectives) > 1 else 1, probability)
+    Y = goal.values(belief.mean(X)).detach()
+    kept = is_non_dominated(Y * goal.signs)
+    if goal.ref_point is not None:
+        within = kept & ((Y - goal.ref_point) * goal.signs >= 0).all(-1)
+        if within.any():
+            kept = within
+        else:
+            message = "No point is predicted to beat ref_point. These are the nearest to it."
+            warnings.warn(message, OptimizationWarning, stacklevel=2)
+    order = Y[kept, 0].argsort()
+    return X[kept][order].to(belief.user_like), Y[kept][order].to(belief.user_like)
+
+
+def _read(model: Model, bounds: Any, space: SearchSpace | None) -> tuple[Belief, Region]:
+    region = region_of(resolve_space(bounds, space))
+    belief = Belief(model, region.bounds, "bounds" if space is None else "space")
+    return belief, belief.optimum_region(region)
+
+
+def _check_feasible_probability(value: Any) -> float:
+    probability = check_probability("feasible_probability", value)
+    if not _LEAST_TAIL <= probability <= 1 - _LEAST_TAIL:
+        raise InputDataError(
+            f"feasible_probability is {value!r}. Pass {_LEAST_TAIL} to {1 - _LEAST_TAIL}."
+        )
+    return probability
+
+
+def _likely_feasible(goal: Goal, region: Region, count: int, probability: float) -> Tensor:
+    points, chance = maximize_scored_mean(goal, region, count, probability)
+    if (chance >= probability).any():
+        return points[chance >= probability]
+    warnings.warn(
+        f"No point meets the constraints with probability {probability}. The nearest to it, "
+        f"which is returned, has {chance.max():.2g}. Gather more data, or lower "
+        "feasible_probability.",
+        OptimizationWarning,
+        stacklevel=3,
+    )
+    return points[chance.argmax()].unsqueeze(0)

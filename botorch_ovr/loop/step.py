@@ -11,7 +11,7 @@ from torch import Tensor
 
 from botorch_ovr._arguments import MAX_BATCH, MAX_OPTIMA, check_count, check_flag, check_number
 from botorch_ovr.acquisition.base import VarianceReduction, explore_if_unanimous, query_region
-from botorch_ovr.acquisition.ovr import ROVR
+from botorch_ovr.acquisition.ovr import OVR, ROVR
 from botorch_ovr.defaults import ACQUISITION_SETTINGS
 from botorch_ovr.loop.data import Observations
 from botorch_ovr.loop.fitting import Fitter
@@ -47,9 +47,14 @@ class Stepper:
                 f"acquisition is {type(factory).__name__!r}. Pass the class OVR or ROVR, or a "
                 "functools.partial of one."
             )
-        if isinstance(factory, type) and not issubclass(factory, VarianceReduction):
-            raise InputDataError(f"acquisition is {factory.__name__}. Pass OVR or ROVR.")
-        plain = isinstance(factory, type) and not issubclass(factory, ROVR)
+        kind, keywords = getattr(factory, "func", factory), getattr(factory, "keywords", {})
+        if (isinstance(kind, type) and not issubclass(kind, OVR)) or keywords.get("constraints"):
+            raise InputDataError(
+                f"acquisition is {factory!r}. Pass OVR or ROVR without constraints. For outcome "
+                "constraints, several objectives or fidelities, use the Ax strategy or write the "
+                "loop with optimize_acqf."
+            )
+        plain = isinstance(kind, type) and not issubclass(kind, ROVR)
         if plain and self.settings.get("c") is not None:
             raise InputDataError("c is given, but OVR has no bonus. Pass acquisition=ROVR.")
         for name, value in self.settings.items():

@@ -22,6 +22,7 @@ class Objective:
     belief: Belief
     weights: Tensor  # m
     offset: float
+    sign: int  # 1 to maximise, -1 to minimise
     # `m`. Its product with the latent outputs rises as the objective improves, and has the σ of
     # the objective before any nonlinear outcome transform.
     direction: Tensor
@@ -35,24 +36,31 @@ class Objective:
 def read_objective(
     belief: Belief, posterior_transform: PosteriorTransform | None, maximize: bool
 ) -> Objective:
-    sign = 1 if check_flag("maximize", maximize) else -1
     weights, offset = _read_weights(belief, posterior_transform)
+    return weighted_objective(belief, weights, offset, maximize, "posterior_transform")
+
+
+def weighted_objective(
+    belief: Belief, weights: Tensor, offset: float, maximize: bool, name: str
+) -> Objective:
+    """`name` is the argument that the weights came from."""
+    sign = 1 if check_flag("maximize", maximize) else -1
     used = weights.nonzero().flatten().tolist()
     if not used or not weights.isfinite().all():
         raise InputDataError(
-            f"posterior_transform has the weights {weights.tolist()}, which leave nothing to "
+            f"{name} has the weights {weights.tolist()}, which leave nothing to "
             "optimise. Pass finite weights that are not all 0."
         )
     if len(used) > 1 and any(belief.warped[j] for j in used):
         raise UnsupportedError(
-            "posterior_transform adds up outputs of which one has a nonlinear outcome transform, "
+            f"{name} adds up outputs of which one has a nonlinear outcome transform, "
             "so the sum is not Gaussian. Model the sum itself, or use only Standardize."
         )
     # A negative power turns the order of Y around.
     order = torch.ones_like(weights)
     if belief.warped[used[0]] and len(belief.train_X):
         order[used] = belief.y_slope(belief.mean(belief.train_X[:_PROBES]).mean(0))[used].sign()
-    return Objective(belief, weights, offset, sign * weights * belief.scale * order)
+    return Objective(belief, weights, offset, sign, sign * weights * belief.scale * order)
 
 
 def _read_weights(belief: Belief, transform: PosteriorTransform | None) -> tuple[Tensor, float]:

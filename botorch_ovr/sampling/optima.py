@@ -1,27 +1,35 @@
-"""The maximisers of posterior paths."""
+"""The best points of posterior paths, and of the posterior mean."""
 
+import math
 from dataclasses import dataclass, replace
 
 import torch
 from botorch.exceptions import InputDataError
 from torch import Tensor
 
-from botorch_ovr.posterior.belief import Belief
-from botorch_ovr.posterior.objective import Objective
+from botorch_ovr.posterior.goal import Goal
+from botorch_ovr.posterior.marginals import Marginals
 from botorch_ovr.sampling.draws import Draws
+from botorch_ovr.sampling.scores import Scores
+from botorch_ovr.sampling.surfaces import ProjectedPaths, ScoredMean, ScoredPaths
 from botorch_ovr.search.maximizer import Effort, best_of_pool, candidate_pool, maximize
-from botorch_ovr.search.surface import SingleSurface, Surface
+from botorch_ovr.search.surface import ConstrainedSurface, SingleSurface, Surface, merit
 from botorch_ovr.space.region import Region
 
 # Paths are drawn and maximised in groups, so that time is linear in M and memory is flat.
 _PATHS_AT_ONCE = 256
 _HINTS = 512
+_RAYS = 32
+# Each evaluation costs one for each output, and constraints take several rounds.
+_SCORED_EFFORT = Effort(starts=4, steps=40, tolerance=1e-8)
+_MEAN_EFFORT = Effort(starts=16, steps=100, tolerance=1e-13)
 
 # On the general route, each step of the search is a call of `model.posterior` at all pins.
 _PINNED_EFFORT = Effort(candidates=448, starts=2, steps=6, tolerance=1e-6)
 _PINNED_HINTS = 64
 _PINNED_ROUNDS = 3
 _PINNED_CHOICES = 2048
+_SHORTLIST_SAMPLES = 8
 
 
 @dataclass(frozen=True)
@@ -31,33 +39,15 @@ class Optima:
     members: Tensor  # M
 
 
-class ProjectedPaths:
-    """Each path's outputs, multiplied with a direction."""
-
-    def __init__(self, draws: Draws, direction: Tensor) -> None:
-        self._draws = draws
-        self._direction = direction
-
-    def screen(self, X: Tensor) -> Tensor:
-        return (self._draws.at(X, exact=False) * self._direction).sum(-1)
-
-    def values(self, x: Tensor, which: Tensor) -> Tensor:
-        return self._draws.each(x, which, exact=False) @ self._direction
-
-    def slopes(self, x: Tensor, which: Tensor) -> tuple[Tensor, Tensor]:
-        values, gradients = self._draws.slopes(x, which)
-        return values @ self._direction, (gradients * self._direction.unsqueeze(-1)).sum(-2)
-
-
 @torch.no_grad()
-def draw_optima(objective: Objective, region: Region, count: int, temperature: float) -> Optima:
+def draw_optima(goal: Goal, region: Region, count: int, temperature: float) -> Optima:
     """Draw `count` paths, and find the best point of each."""
-    belief = objective.belief
+    belief = goal.belief
     size = max(1, _PATHS_AT_ONCE // belief.num_members) * belief.num_members
     groups = []
     for start in range(0, count, size):
-        draws = Draws(belief, objective.weights != 0, min(size, count - start), temperature)
-        groups.append(find_optima(draws, objective, region))
+        draws = Draws(belief, goal.used, min(size, count - start), temperature)
+        groups.append(find_optima(draws, goal, region))
     return Optima(
         torch.cat([group.inputs for group in groups]),
         torch.cat([group.latent for group in groups]),
@@ -66,58 +56,89 @@ def draw_optima(objective: Objective, region: Region, count: int, temperature: f
 
 
 @torch.no_grad()
-def find_optima(draws: Draws, objective: Objective, region: Region) -> Optima:
-    surface = ProjectedPaths(draws, objective.direction)
+def find_optima(draws: Draws, goal: Goal, region: Region) -> Optima:
     if draws.needs_pins:
-        inputs = _maximize_pinned(draws, surface, objective, region)
+        inputs = _maximize_pinned(draws, goal, region)
     else:
-        effort = Effort(tolerance=draws.tolerance)
-        pool = candidate_pool(region, effort.candidates, best_observed(objective, _HINTS))
-        inputs = maximize(surface, region, pool, effort)[0]
+        effort = Effort() if goal.is_plain else _SCORED_EFFORT
+        effort = replace(effort, tolerance=max(effort.tolerance, draws.tolerance))
+        pool = candidate_pool(region, effort.candidates, _best_observed(goal, _HINTS))
+        inputs = maximize(_surface(draws, goal, pool), region, pool, effort)[0]
     latent = draws.each(inputs, torch.arange(len(inputs), device=inputs.device))
-    if not latent.isfinite().all():
-        raise undefined_model_error()
+    _check_defined(latent)
     return Optima(inputs, latent, draws.members)
 
 
 @torch.no_grad()
-def maximize_mean(objective: Objective, region: Region) -> Tensor:
-    """The point (`d`) of best posterior mean."""
-    surface = SingleSurface(lambda X: objective.belief.mean(X) @ objective.direction)
-    effort = Effort(starts=16, steps=100, tolerance=1e-13)
-    pool = candidate_pool(region, effort.candidates, best_observed(objective, _HINTS))
-    best, value = maximize(surface, region, pool, effort)
-    if not value.isfinite().all():
-        raise undefined_model_error()
+def maximize_mean(goal: Goal, region: Region) -> Tensor:
+    """The point (`d`) of best posterior mean in the first objective, whatever the constraints."""
+    surface = SingleSurface(lambda X: goal.belief.mean(X) @ goal.objectives[0].direction)
+    pool = candidate_pool(region, _MEAN_EFFORT.candidates, _best_observed(goal, _HINTS))
+    best, value = maximize(surface, region, pool, _MEAN_EFFORT)
+    _check_defined(value)
     return best[0]
 
 
-def best_observed(objective: Objective, count: int) -> Tensor:
-    """The observed points, or the `count` of best posterior mean if there are more."""
-    X = objective.belief.train_X
+@torch.no_grad()
+def maximize_scored_mean(
+    goal: Goal, region: Region, count: int, probability: float
+) -> tuple[Tensor, Tensor]:
+    """The best means on `count` rays, where the constraints hold with that probability.
+
+    Returns:
+        The `count x d` points, and the probability that they do meet the constraints.
+    """
+    effort = _MEAN_EFFORT if count == 1 else _SCORED_EFFORT
+    pool = candidate_pool(region, effort.candidates, _best_observed(goal, _HINTS))
+    means = goal.belief.mean(_thinned(pool, 2 * effort.candidates))
+    _check_defined(means)
+    scored = ScoredMean(goal, Scores(goal, count, means.unsqueeze(0)), probability, pool[:1])
+    surface = ConstrainedSurface(scored, scored.screen(_thinned(pool, 128)))
+    points = maximize(surface, region, pool, effort)[0]
+    return points, scored.chance(points) if goal.constraints else torch.ones_like(points[:, 0])
+
+
+def _best_observed(goal: Goal, count: int) -> Tensor:
+    """The observed points, or about `count` that are promising if there are more."""
+    X = goal.belief.train_X
     if len(X) <= count:
         return X
-    return X[(objective.belief.mean(X) @ objective.direction).topk(count).indices]
+    latent = goal.belief.mean(X).unsqueeze(0)
+    return X[_ranking(goal, latent, count)]
 
 
-def undefined_model_error() -> InputDataError:
-    return InputDataError(
-        "model is NaN or infinite at points of the space. Check that bounds lie where its input "
-        "transform and its kernel are defined."
-    )
+def _thinned(pool: Tensor, most: int) -> Tensor:
+    return pool[:: math.ceil(len(pool) / most)]
 
 
-def _maximize_pinned(
-    draws: Draws, surface: Surface, objective: Objective, region: Region
-) -> Tensor:
+def _check_defined(values: Tensor) -> None:
+    if not values.isfinite().all():
+        raise InputDataError(
+            "model is NaN or infinite at points of the space. Check that bounds lie where its "
+            "input transform and its kernel are defined."
+        )
+
+
+def _surface(draws: Draws, goal: Goal, pool: Tensor) -> Surface:
+    if goal.is_plain:
+        return ProjectedPaths(draws, goal.objectives[0].direction)
+    sample = draws.at(_thinned(pool, 512), exact=False)
+    _check_defined(sample)
+    scores = Scores(goal, draws.num_paths, sample)
+    which = torch.arange(len(sample), device=pool.device).unsqueeze(-1)
+    return ConstrainedSurface(ScoredPaths(draws, scores), scores(sample, which))
+
+
+def _maximize_pinned(draws: Draws, goal: Goal, region: Region) -> Tensor:
     """Pin a spread of points, then in turn climb between the pins and pin the summits."""
     effort = _PINNED_EFFORT
-    pool = candidate_pool(region, effort.candidates, best_observed(objective, _PINNED_HINTS))
+    pool = candidate_pool(region, effort.candidates, _best_observed(goal, _PINNED_HINTS))
     if region.points is not None and len(pool) > _PINNED_CHOICES:
-        shortlist = _most_promising(objective.belief, objective.direction, pool)
-        region = replace(region, choices=shortlist[: 4 * _PINNED_CHOICES])
+        shortlist = _most_promising(goal, pool, 4 * _PINNED_CHOICES)
+        region = replace(region, choices=shortlist)
         pool = shortlist[: _PINNED_CHOICES // 2]
     draws.pin(pool)
+    surface = _surface(draws, goal, pool)
     if region.points is None or len(pool) < len(region.points):
         for _ in range(_PINNED_ROUNDS):
             start = pool if region.points is None else region.points
@@ -128,13 +149,23 @@ def _maximize_pinned(
     return best_of_pool(surface, pool)[0]
 
 
-def _most_promising(belief: Belief, direction: Tensor, pool: Tensor) -> Tensor:
-    """The pool in a random order that favours points likely to beat the best mean."""
-    mean, variance = belief.mean(pool) @ direction, torch.zeros_like(pool[:, 0])
-    for block in belief.blocks:
-        weights, covariances = direction[block.outputs], block.process.anchored(pool[:1])
-        own = torch.cat([covariances(X.unsqueeze(1))[0].mean(0) for X in pool.split(4096)])
-        variance += own @ weights @ weights
-    z = (mean - mean.max()) / variance.clamp_min(torch.finfo(pool.dtype).tiny).sqrt()
-    gumbel = -torch.empty(len(pool), dtype=torch.float64).exponential_().log().to(z)
-    return pool[(torch.special.log_ndtr(z) + gumbel).argsort(descending=True)]
+def _most_promising(goal: Goal, pool: Tensor, count: int) -> Tensor:
+    """The points of the pool that come first when each is sampled on its own."""
+    mean, root = Marginals(goal.belief, pool[:1])(pool)
+    samples = []
+    for index in range(_SHORTLIST_SAMPLES):
+        normals = torch.randn(*mean.shape[1:], 1, dtype=torch.float64).to(mean)
+        samples.append(mean[index % len(mean)] + (root[index % len(mean)] @ normals)[..., 0])
+    return pool[_ranking(goal, torch.stack(samples), count)]
+
+
+def _ranking(goal: Goal, latent: Tensor, count: int) -> Tensor:
+    """The indices of the `count` points of `S x n x m` outputs that any score ranks highest."""
+    scores = Scores(goal, len(latent) if len(goal.objectives) == 1 else _RAYS, latent)
+    count = min(count, latent.shape[1])
+    places = torch.arange(count, device=latent.device)
+    best = places.new_full(latent.shape[1:2], count)
+    for which in torch.arange(scores.count, device=latent.device):
+        leaders = merit(scores(latent[which % len(latent)], which)).topk(count).indices
+        best[leaders] = torch.minimum(best[leaders], places)
+    return best.topk(count, largest=False).indices

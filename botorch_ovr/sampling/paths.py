@@ -12,6 +12,8 @@ from torch import Tensor
 from botorch_ovr._arguments import MAX_OPTIMA, check_count, check_number
 from botorch_ovr._seeding import seeded
 from botorch_ovr.posterior.belief import Belief, Route
+from botorch_ovr.posterior.feasibility import Constraints
+from botorch_ovr.posterior.goal import Goal, read_goal
 from botorch_ovr.posterior.objective import Objective, read_objective
 from botorch_ovr.sampling.draws import Draws
 from botorch_ovr.sampling.optima import Optima, draw_optima, find_optima
@@ -96,7 +98,8 @@ def maximize_paths(
             f"take {objective.belief.dim} inputs. Pass one column for each."
         )
     with seeded(seed):
-        optima = find_optima(paths._draws, objective, objective.belief.optimum_region(region))
+        region = objective.belief.optimum_region(region)
+        optima = find_optima(paths._draws, Goal((objective,)), region)
     return _in_user_units(optima, objective)
 
 
@@ -110,6 +113,7 @@ def sample_optima(
     maximize: bool = True,
     posterior_transform: PosteriorTransform | None = None,
     seed: int | None = None,
+    constraints: Constraints | None = None,
 ) -> tuple[Tensor, Tensor]:
     """Sample where the optimum may lie. A fast stand-in for BoTorch's `get_optimal_samples`.
 
@@ -122,6 +126,8 @@ def sample_optima(
         maximize: False samples the minimum.
         posterior_transform: Turns several outputs into one weighted sum.
         seed: Fixes the samples. By default they come from torch's global generator.
+        constraints: Functions of the outputs that are at most 0 where feasible. Each sample is
+            the best point that its own draw finds feasible, or else the least violating.
 
     Returns:
         The `M x d` optimal inputs, and the `M x 1` values of their paths there.
@@ -131,9 +137,9 @@ def sample_optima(
     region = region_of(resolve_space(bounds, space))
     with seeded(seed):
         belief = Belief(model, region.bounds, "bounds" if space is None else "space")
-        objective = read_objective(belief, posterior_transform, maximize)
-        optima = draw_optima(objective, belief.optimum_region(region), num_optima, temperature)
-    return _in_user_units(optima, objective)
+        goal = read_goal(belief, posterior_transform, maximize, constraints)
+        optima = draw_optima(goal, belief.optimum_region(region), num_optima, temperature)
+    return _in_user_units(optima, goal.objectives[0])
 
 
 def _in_user_units(optima: Optima, objective: Objective) -> tuple[Tensor, Tensor]:

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from botorch_ovr.search.ascent import SUMMIT_CURVATURE, ascend
-from botorch_ovr.search.surface import Surface
+from botorch_ovr.search.ascent import ascend
+from botorch_ovr.search.lagrangian import Lagrangian
+from botorch_ovr.search.surface import ConstrainedSurface, Surface
 from botorch_ovr.space.neighbours import Neighbourhood, best_of_each
 from botorch_ovr.space.region import Region
 
-# The augmented Lagrangian's weights, one for each round. Its multipliers do most of the work.
-_PENALTIES = (30.0, 100.0, 400.0, 2000.0)
 _ALTERNATIONS = 4
 _DISCRETE_MOVES = 24
 
@@ -48,9 +47,14 @@ class LocalSearch:
         """Move the continuous inputs. In a race, starts that fall far behind are left there."""
         if self.region.is_finite:
             return x.clone(), self.surface.values(x, which)
-        constraints = self.region.constraints
-        if constraints.nonlinear or constraints.matrix[:, self.region.continuous].any():
-            return self._climb_constrained(x, which, race=race)
+        constraints, surface = self.region.constraints, self.surface
+        if (
+            constraints.nonlinear
+            or constraints.matrix[:, self.region.continuous].any()
+            or (isinstance(surface, ConstrainedSurface) and surface.num_constraints)
+        ):
+            lagrangian = Lagrangian(surface, self.region, self.spread, self.lengthscale, x, which)
+            return lagrangian.climb(max(4, self.max_steps // 3), self.tolerance, race=race)
         x, value = ascend(
             lambda x, rows: self._scaled_slopes(x, which[rows]),
             x,
@@ -66,64 +70,6 @@ class LocalSearch:
         value, gradient = self.surface.slopes(x, which)
         spread = self.spread[which]
         return value / spread, gradient / spread.unsqueeze(-1)
-
-    def _climb_constrained(
-        self, start: Tensor, which: Tensor, *, race: bool
-    ) -> tuple[Tensor, Tensor]:
-        region = self.region
-        x, multipliers = start, start.new_zeros(len(start), len(region.constraints))
-        # Each penalty applies to the distance from its constraint in lengthscales.
-        jacobian = region.constraints.slack_and_jacobian(start)[1] * self.lengthscale
-        steepness = jacobian.square().sum(-1).mean(0)
-        for weight in _PENALTIES:
-            penalty = weight / steepness.where(steepness > 0, 1.0)
-            x, multipliers = self._lagrangian_round(x, which, multipliers, penalty, race=race)
-        x = region.project(x)
-        # Where projection fails, as for a constraint without a gradient, bisect toward the start.
-        (lost,) = (~region.satisfies(x)).nonzero(as_tuple=True)
-        inside, outside = start[lost], x[lost]
-        for _ in range(20 if len(lost) else 0):
-            middle = (inside + outside) / 2
-            feasible = region.satisfies(middle).unsqueeze(-1)
-            inside, outside = middle.where(feasible, inside), outside.where(feasible, middle)
-        x[lost] = inside
-        before, after = self.surface.values(start, which), self.surface.values(x, which)
-        better = after > before
-        return x.where(better.unsqueeze(-1), start), after.where(better, before)
-
-    def _lagrangian_round(
-        self, x: Tensor, which: Tensor, multipliers: Tensor, penalty: Tensor, *, race: bool
-    ) -> tuple[Tensor, Tensor]:
-        constraints, bounds = self.region.constraints, self.region.bounds
-        floor = torch.where(constraints.is_equality, -torch.inf, 0.0).to(x)
-
-        def force(slack: Tensor, multipliers: Tensor) -> Tensor:
-            return torch.maximum(multipliers - penalty * slack, floor)
-
-        def slopes(x: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
-            value, gradient = self._scaled_slopes(x, which[rows])
-            slack, jacobian = constraints.slack_and_jacobian(x)
-            push = force(slack, multipliers[rows])
-            cost = ((push.square() - multipliers[rows].square()) / (2 * penalty)).sum(-1)
-            return value - cost, gradient + (push.unsqueeze(-1) * jacobian).sum(-2)
-
-        # The penalty's curvature is known, and BFGS would spend many steps to learn it.
-        _, jacobian = constraints.slack_and_jacobian(x)
-        binding = (multipliers > 0) | constraints.is_equality
-        interior = (x > bounds[0]) & (x < bounds[1])
-        J = jacobian * binding.unsqueeze(-1) * (self.lengthscale * interior).unsqueeze(-2)
-        hessian = torch.diag_embed(torch.full_like(x, SUMMIT_CURVATURE)) + (penalty * J.mT) @ J
-        x, _ = ascend(
-            slopes,
-            x,
-            bounds,
-            self.lengthscale,
-            max_steps=max(4, self.max_steps // 3),
-            tolerance=self.tolerance,
-            rivals=which if race else None,
-            inverse_hessian=torch.linalg.inv(hessian),
-        )
-        return x, force(constraints.slack(x), multipliers)
 
     def _hop(
         self, neighbourhood: Neighbourhood, x: Tensor, value: Tensor, which: Tensor, rows: Tensor

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from botorch_ovr.search.local import LocalSearch
-from botorch_ovr.search.surface import Surface
+from botorch_ovr.search.surface import ConstrainedSurface, Surface, scaled_slopes, spread_of
 from botorch_ovr.space.candidates import draw_candidates
 from botorch_ovr.space.neighbours import best_of_each
 from botorch_ovr.space.region import Region
@@ -43,8 +43,7 @@ def maximize(
         if region.points is not None:
             return best_of_pool(surface, pool)
         values = torch.cat([surface.screen(X) for X in pool.split(_POINTS_AT_ONCE)], dim=-1)
-        spread = values.nan_to_num(0.0, 0.0, 0.0).std(-1, correction=0)
-        spread = spread.where(spread > 0, 1.0)
+        spread = surface.spread if isinstance(surface, ConstrainedSurface) else spread_of(values)
         lengthscale = _lengthscale(surface, region, pool, spread)
         search = LocalSearch(
             surface, region, spread, lengthscale * region.continuous, effort.steps, effort.tolerance
@@ -76,8 +75,8 @@ def _lengthscale(surface: Surface, region: Region, pool: Tensor, spread: Tensor)
         return region.unit / 2
     x = pool[:_PROBES]
     which = torch.arange(len(x), device=x.device) % len(spread)
-    gradient = surface.slopes(x, which)[1] / spread[which].unsqueeze(-1)
-    steepness = (gradient.nan_to_num(0.0, 0.0, 0.0) * region.unit).square().mean(0).sqrt()
+    jacobian = scaled_slopes(surface, spread, x, which)[1].nan_to_num(0.0, 0.0, 0.0)
+    steepness = (jacobian * region.unit).square().mean(0).amax(0).sqrt()
     return region.unit / steepness.where(region.continuous, 2.0).clamp(0.03, 1e4)
 
 

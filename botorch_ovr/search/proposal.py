@@ -16,6 +16,7 @@ from botorch_ovr.space.candidates import draw_candidates
 from botorch_ovr.space.region import Region
 
 _EFFORT = Effort(candidates=512, starts=8, steps=40, tolerance=1e-7)
+_HINTS = 256
 _STARTS_AT_OPTIMA = 6
 _STARTS_ELSEWHERE = 4
 
@@ -42,7 +43,7 @@ def propose(
     """`q x d` points, each the best with those before it pending. Fewer if the region runs out.
 
     Args:
-        acquisition: Its `optimal_inputs`, if it has any, serve as starts.
+        acquisition: Its `initial_conditions`, if it has any, serve as starts.
         region: Where the points may lie.
         q: How many to propose.
         avoid: `n x d` points that must not be proposed.
@@ -55,8 +56,10 @@ def propose(
     pending = getattr(acquisition, "X_pending", None)
     points = region.bounds[:0]
     earlier = points if pending is None else pending.to(points)
-    hints = getattr(acquisition, "optimal_inputs", points).to(points)
-    hints = region.admit(hints.unique(dim=0)) if len(hints) else hints
+    starts = getattr(acquisition, "initial_conditions", None)
+    hints = (
+        points if starts is None else region.admit(starts(_HINTS)[:, 0].unique(dim=0).to(points))
+    )
     try:
         while len(points) < q:
             if len(points):

@@ -37,6 +37,56 @@ class SingleSurface:
         return value[:, 0], jacobian[:, 0]
 
 
+class ConstrainedSurface:
+    """Functions under constraints of their own, ranked by `merit`.
+
+    Args:
+        functions: Its values have one more dimension: the function, then C slacks, which vary by
+            about 1 and are at least 0 where feasible. C may be 0.
+        sample: `P x n x (1 + C)`, its values at some points of the region.
+    """
+
+    def __init__(self, functions: Surface, sample: Tensor) -> None:
+        self.functions = functions
+        self.spread = spread_of(sample[..., 0])
+        self.num_constraints = sample.shape[-1] - 1
+
+    def screen(self, X: Tensor) -> Tensor:
+        return merit(self.functions.screen(X))
+
+    def values(self, x: Tensor, which: Tensor) -> Tensor:
+        return merit(self.functions.values(x, which))
+
+    def slopes(self, x: Tensor, which: Tensor) -> tuple[Tensor, Tensor]:
+        """Those of the function alone."""
+        values, jacobian = self.functions.slopes(x, which)
+        return values[:, 0], jacobian[:, 0]
+
+
+def merit(values: Tensor) -> Tensor:
+    """`... x (1 + C) -> ...`: the value where feasible. Below all of those, less violation wins."""
+    violation = values[..., 1:].clamp_max(0).norm(dim=-1)
+    return values[..., 0].where(violation == 0, -violation * torch.finfo(values.dtype).max ** 0.75)
+
+
+def spread_of(values: Tensor) -> Tensor:
+    """`P x n -> P`, how much each function varies."""
+    spread = values.nan_to_num(0.0, 0.0, 0.0).std(-1, correction=0)
+    return spread.where(spread > 0, 1.0)
+
+
+def scaled_slopes(
+    surface: Surface, spread: Tensor, x: Tensor, which: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The function in units of its spread, then any slacks: `r x (1 + C)`, `r x (1 + C) x d`."""
+    if isinstance(surface, ConstrainedSurface):
+        values, jacobian = surface.functions.slopes(x, which)
+    else:
+        values, jacobian = (t.unsqueeze(1) for t in surface.slopes(x, which))
+    unit = torch.nn.functional.pad(spread[which].unsqueeze(-1), (0, values.shape[1] - 1), value=1)
+    return values / unit, jacobian / unit.unsqueeze(-1)
+
+
 def with_jacobian(function: Callable[[Tensor], Tensor], x: Tensor) -> tuple[Tensor, Tensor]:
     """For a function `r x d -> r x k` of each row alone, its values and `r x k x d` gradients."""
     with torch.enable_grad():

@@ -1,0 +1,64 @@
+"""Variance reduction along the Pareto set."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from botorch.models.model import Model
+from torch import Tensor
+
+from botorch_ovr._seeding import seeded
+from botorch_ovr.acquisition.base import Form, VarianceReduction, check_regularizer
+from botorch_ovr.acquisition.noise import ObservationNoise
+from botorch_ovr.acquisition.source import OptimaSource
+from botorch_ovr.posterior.feasibility import Constraints
+from botorch_ovr.posterior.goal import read_pareto_goal
+from botorch_ovr.space.search_space import SearchSpace
+
+
+class MultiObjectiveOVR(VarianceReduction):
+    """Prefers the experiment that most reduces the uncertainty where the Pareto set may lie.
+
+    Each x* is a Pareto-optimal point of one joint draw, on its own ray from the reference point.
+    The criterion is in the units of the first objective. The regret theorem does not cover it.
+
+    Args:
+        model: A fitted model with a Gaussian posterior. It is not changed.
+        bounds: `2 x d`, the box in which the Pareto set lies.
+        ref_point: The worst value of interest for each objective, in the units of Y: an upper
+            bound for one that is minimised. By default the whole front counts.
+        objectives: The indices of the outputs to optimise, or one row of weights on the outputs
+            for each objective. By default all outputs; with `constraints`, it must be given.
+        maximize: One flag for all objectives, or one for each.
+        c: The weight of ROVR's bonus. `None` takes the paper's schedule at `iteration`.
+        iteration: As for `ROVR`.
+
+    All other arguments are those of `OVR`.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        bounds: Any = None,
+        *,
+        ref_point: Tensor | Sequence[float] | None = None,
+        objectives: Tensor | Sequence[int] | Sequence[Sequence[float]] | None = None,
+        space: SearchSpace | None = None,
+        optimal_inputs: Tensor | None = None,
+        num_optima: int = 64,
+        temperature: float = 1.0,
+        maximize: bool | Sequence[bool] = True,
+        constraints: Constraints | None = None,
+        X_pending: Tensor | None = None,
+        observation_noise: ObservationNoise = None,
+        seed: int | None = None,
+        form: Form = "std",
+        c: float | None = 0.0,
+        iteration: int | None = None,
+    ) -> None:
+        super().__init__(model, observation_noise, form)
+        self._regularizer = check_regularizer(c, iteration)
+        with seeded(seed), torch.no_grad():
+            source = OptimaSource(model, bounds, space, optimal_inputs, num_optima, temperature)
+            goal = read_pareto_goal(source.belief, objectives, maximize, ref_point, constraints)
+            self._keep_optima(goal, *source.optima(goal), X_pending)

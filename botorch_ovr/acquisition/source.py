@@ -1,0 +1,84 @@
+"""Where an acquisition function's optima come from: the sampler, or the user."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import torch
+from botorch.exceptions import InputDataError
+from botorch.models.model import Model
+from torch import Tensor
+
+from botorch_ovr._arguments import MAX_OPTIMA, as_points, check_count, check_number
+from botorch_ovr.posterior.belief import Belief
+from botorch_ovr.posterior.goal import Goal
+from botorch_ovr.sampling.optima import draw_optima
+from botorch_ovr.space.region import Region
+from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
+
+
+class OptimaSource:
+    """Checks the arguments that all acquisition functions share, and reads the model.
+
+    Attributes:
+        space: Where a query may lie, if the user has said so.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        bounds: Any,
+        space: SearchSpace | None,
+        optimal_inputs: Any,
+        num_optima: int,
+        temperature: float,
+    ) -> None:
+        self._count = check_count("num_optima", num_optima, most=MAX_OPTIMA)
+        self._temperature = check_number("temperature", temperature)
+        self._given = optimal_inputs
+        self._fixed: Mapping[int, float] = {}
+        self.space: Region | None = None
+        if optimal_inputs is None or bounds is not None or space is not None:
+            self.space = region_of(resolve_space(bounds, space))
+            self.belief = Belief(model, self.space.bounds, "bounds" if space is None else "space")
+        else:
+            self.belief = Belief(model, self._given_points(None), "optimal_inputs")
+
+    def fix(self, values: Mapping[int, float]) -> None:
+        """Hold these inputs of every optimum at these values."""
+        self._fixed = values
+
+    @property
+    def region(self) -> Region | None:
+        """Where an optimum may lie."""
+        if self.space is None:
+            return None
+        return self.belief.optimum_region(self.space.with_fixed(self._fixed))
+
+    def optima(self, goal: Goal) -> tuple[Tensor, Tensor | None]:
+        """The `M x d` optima, and the member of each if that is known."""
+        if self._given is None:
+            region = self.region
+            assert region is not None
+            optima = draw_optima(goal, region, self._count, self._temperature)
+            return optima.inputs, optima.members
+        inputs, members = self._given_points(self.belief.dim), self.belief.num_members
+        for j, value in self._fixed.items():
+            inputs[:, j] = value
+        if not self._paired:
+            return inputs, None
+        if self._given.shape[1] != members:
+            raise InputDataError(
+                f"optimal_inputs has shape {tuple(self._given.shape)}, but the model has "
+                f"{members} member(s). Pass M x d, or M x members x d."
+            )
+        return inputs, torch.arange(len(inputs), device=self.belief.like.device) % members
+
+    @property
+    def _paired(self) -> bool:
+        return isinstance(self._given, Tensor) and self._given.ndim == 3
+
+    def _given_points(self, dim: int | None) -> Tensor:
+        points = self._given.flatten(0, 1) if self._paired else self._given
+        inputs = as_points("optimal_inputs", points, dim)
+        check_count("The number of rows of optimal_inputs", len(inputs), most=MAX_OPTIMA)
+        return inputs

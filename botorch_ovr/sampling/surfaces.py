@@ -1,0 +1,98 @@
+"""Paths and the posterior mean, in the form that the maximiser takes."""
+
+import torch
+from torch import Tensor
+
+from botorch_ovr.posterior.goal import Goal
+from botorch_ovr.posterior.marginals import Marginals, even_normals
+from botorch_ovr.sampling.draws import Draws
+from botorch_ovr.sampling.scores import Scores
+from botorch_ovr.search.surface import with_jacobian
+
+# The quantile of a constraint needs this many samples beyond it, and this many in all.
+_TAIL_SAMPLES = 24
+_LEAST_SAMPLES = 512
+_SAMPLES_AT_ONCE = 2**19
+
+
+class ProjectedPaths:
+    """Each path's outputs, multiplied with a direction."""
+
+    def __init__(self, draws: Draws, direction: Tensor) -> None:
+        self._draws = draws
+        self._direction = direction
+
+    def screen(self, X: Tensor) -> Tensor:
+        return (self._draws.at(X, exact=False) * self._direction).sum(-1)
+
+    def values(self, x: Tensor, which: Tensor) -> Tensor:
+        return self._draws.each(x, which, exact=False) @ self._direction
+
+    def slopes(self, x: Tensor, which: Tensor) -> tuple[Tensor, Tensor]:
+        values, gradients = self._draws.slopes(x, which)
+        return values @ self._direction, (gradients * self._direction.unsqueeze(-1)).sum(-2)
+
+
+class ScoredPaths:
+    """Each path's outputs under its own score: a value, then a slack for each constraint."""
+
+    def __init__(self, draws: Draws, scores: Scores) -> None:
+        self._draws = draws
+        self._scores = scores
+
+    def screen(self, X: Tensor) -> Tensor:
+        which = torch.arange(self._scores.count, device=X.device)
+        return self._scores(self._draws.at(X, exact=False), which.unsqueeze(-1))
+
+    def values(self, x: Tensor, which: Tensor) -> Tensor:
+        return self._scores(self._draws.each(x, which, exact=False), which)
+
+    def slopes(self, x: Tensor, which: Tensor) -> tuple[Tensor, Tensor]:
+        latent, gradients = self._draws.slopes(x, which)
+        values, jacobian = with_jacobian(lambda latent: self._scores(latent, which), latent)
+        return values, jacobian @ gradients
+
+
+class ScoredMean:
+    """The posterior mean under each score, then one slack if there are constraints.
+
+    That slack is at least 0 where all constraints hold together with the given probability.
+    """
+
+    def __init__(self, goal: Goal, scores: Scores, probability: float, anchor: Tensor) -> None:
+        self._goal, self._scores = goal, scores
+        self._marginals = Marginals(goal.belief, anchor)
+        tail = min(probability, 1 - probability)
+        count = max(_LEAST_SAMPLES, round(_TAIL_SAMPLES / tail))
+        self._normals = even_normals(count, goal.belief)
+        # A window of ranks, unlike one rank, has a gradient that sees each binding constraint.
+        last, width = int((1 - probability) * count), _TAIL_SAMPLES // 4
+        self._ranks = slice(last - width, last + 1)
+
+    def screen(self, X: Tensor) -> Tensor:
+        which = torch.arange(self._scores.count, device=X.device).unsqueeze(-1)
+        values = self._scores.value(self._goal.belief.mean(X).expand(len(which), -1, -1), which)
+        return torch.cat([values.unsqueeze(-1), self._slack(X).expand(len(which), -1, -1)], dim=-1)
+
+    def values(self, x: Tensor, which: Tensor) -> Tensor:
+        values = self._scores.value(self._goal.belief.mean(x), which)
+        return torch.cat([values.unsqueeze(-1), self._slack(x)], dim=-1)
+
+    def slopes(self, x: Tensor, which: Tensor) -> tuple[Tensor, Tensor]:
+        return with_jacobian(lambda x: self.values(x, which), x)
+
+    def chance(self, X: Tensor) -> Tensor:
+        """The probability that all constraints hold at each of `n x d` points."""
+        return (self._least_slacks(X) >= 0).to(X).mean(-1)
+
+    def _slack(self, X: Tensor) -> Tensor:
+        if self._goal.constraints is None:
+            return X[:, :0]
+        lowest = [
+            self._least_slacks(points).topk(self._ranks.stop, largest=False).values[:, self._ranks]
+            for points in X.split(max(1, _SAMPLES_AT_ONCE // len(self._normals)))
+        ]
+        return torch.cat(lowest).mean(-1, keepdim=True)
+
+    def _least_slacks(self, X: Tensor) -> Tensor:
+        return self._scores.slack(self._marginals.samples(X, self._normals)).amin(-1)
