@@ -1,6 +1,7 @@
 """Optimal-point variance reduction for BoTorch.
 
-Public are the names listed here, and the modules `theory` and `ax`. All else may change.
+Public are the names listed here, and the modules `theory`, `ax` and `plotting`. All else may
+change.
 """
 
 from botorch_ovr import theory
@@ -10,6 +11,7 @@ from botorch_ovr.acquisition.multi_objective import MultiObjectiveOVR
 from botorch_ovr.acquisition.ovr import OVR, ROVR
 from botorch_ovr.loop.optimize import optimize
 from botorch_ovr.loop.recommend import recommend, recommend_pareto
+from botorch_ovr.loop.regret import sample_regret
 from botorch_ovr.loop.result import Result
 from botorch_ovr.loop.suggest import suggest
 from botorch_ovr.sampling.paths import draw_paths, maximize_paths, sample_optima
@@ -28,6 +30,7 @@ __all__ = [
     "recommend",
     "recommend_pareto",
     "sample_optima",
+    "sample_regret",
     "suggest",
     "theory",
 ]

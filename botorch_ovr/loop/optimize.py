@@ -20,6 +20,7 @@ from botorch_ovr.loop.fitting import Fitter
 from botorch_ovr.loop.result import Result
 from botorch_ovr.loop.run import Run
 from botorch_ovr.loop.step import AcquisitionFactory, Stepper
+from botorch_ovr.loop.stopping import StoppingRule
 from botorch_ovr.search.proposal import SpaceExhaustedError
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
@@ -48,6 +49,9 @@ def optimize(
     make_model: Callable[..., Model] | None = None,
     fit_model: Callable[[Model], Any] | None = None,
     refit_every: int = 1,
+    track_regret: bool = False,
+    stop_regret: float | None = None,
+    stop_probability: float = 0.95,
 ) -> Result:
     """Find the optimum of an expensive function.
 
@@ -81,6 +85,11 @@ def optimize(
         make_model: As in `suggest`.
         fit_model: As in `suggest`.
         refit_every: Fit the hyperparameters at every so many steps, and reuse them in between.
+        track_regret: After each evaluation from the end of the design on, put samples of the
+            recommendation's regret in `result.regret`. This takes longer than the step itself.
+        stop_regret: Track it, and stop once it is at most this, in the units of Y, with the
+            posterior probability `stop_probability`.
+        stop_probability: At most 0.999.
 
     Returns:
         All evaluations, the final model and the recommendation `best_x`.
@@ -105,7 +114,8 @@ def optimize(
     fitter = Fitter(region, make_model, fit_model, refit_every)
     stepper = Stepper(space, fitter, maximize, acquisition, settings)
     design_size = check_count("num_initial", num_initial, least=0)
-    run = Run(stepper, data, observation_noise, design_size, check_seed(seed))
+    rule = StoppingRule(track_regret, stop_regret, stop_probability)
+    run = Run(stepper, data, observation_noise, design_size, check_seed(seed), rule)
     evaluator: Evaluator = (
         InlineEvaluator(objective, run.record)
         if executor is None
@@ -131,7 +141,7 @@ def _drive(
     callback: Callable[[Result], Any] | None,
     bar: "tqdm[Any]",
 ) -> None:
-    first, stopping = len(run.data), False
+    first, stopping = len(run.data), run.may_stop()
     while True:
         done, pending = len(run.data) - first, evaluator.pending
         wanted = 0 if stopping else min(q, budget - done) - len(pending)
@@ -146,6 +156,7 @@ def _drive(
         evaluator.collect()
         bar.set_postfix(run.summary(), refresh=False)
         bar.update(len(run.data) - first - done)
+        stopping |= run.may_stop()
         if callback is not None and callback(run.result()) is True:
             stopping = True
 

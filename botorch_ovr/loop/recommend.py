@@ -12,12 +12,12 @@ from torch import Tensor
 
 from botorch_ovr._arguments import MAX_BATCH, check_count, check_probability
 from botorch_ovr._seeding import seeded
-from botorch_ovr.posterior.belief import Belief
+from botorch_ovr.posterior.belief import read_space
 from botorch_ovr.posterior.feasibility import Constraints
 from botorch_ovr.posterior.goal import Goal, read_goal, read_pareto_goal
 from botorch_ovr.sampling.optima import maximize_mean, maximize_scored_mean
 from botorch_ovr.space.region import Region
-from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
+from botorch_ovr.space.search_space import SearchSpace
 
 # The probability comes from samples, and a rarer violation would take too many.
 _LEAST_TAIL = 0.001
@@ -53,7 +53,7 @@ def recommend(
     """
     probability = _check_feasible_probability(feasible_probability)
     with seeded(0):
-        belief, region = _read(model, bounds, space)
+        belief, region = read_space(model, bounds, space)
         goal = read_goal(belief, posterior_transform, maximize, constraints)
         if goal.is_plain:
             return maximize_mean(goal, region).to(belief.user_like)
@@ -88,7 +88,7 @@ def recommend_pareto(
     count = check_count("num_points", num_points, most=MAX_BATCH)
     probability = _check_feasible_probability(feasible_probability)
     with seeded(0):
-        belief, region = _read(model, bounds, space)
+        belief, region = read_space(model, bounds, space)
         goal = read_pareto_goal(belief, objectives, maximize, ref_point, constraints)
         X = _likely_feasible(goal, region, count if len(goal.objectives) > 1 else 1, probability)
     Y = goal.values(belief.mean(X)).detach()
@@ -102,12 +102,6 @@ def recommend_pareto(
             warnings.warn(message, OptimizationWarning, stacklevel=2)
     order = Y[kept, 0].argsort()
     return X[kept][order].to(belief.user_like), Y[kept][order].to(belief.user_like)
-
-
-def _read(model: Model, bounds: Any, space: SearchSpace | None) -> tuple[Belief, Region]:
-    region = region_of(resolve_space(bounds, space))
-    belief = Belief(model, region.bounds, "bounds" if space is None else "space")
-    return belief, belief.optimum_region(region)
 
 
 def _check_feasible_probability(value: Any) -> float:

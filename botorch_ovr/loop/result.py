@@ -10,6 +10,7 @@ from botorch_ovr._seeding import seeded
 from botorch_ovr.loop.data import Observations
 from botorch_ovr.loop.recommend import recommend
 from botorch_ovr.loop.step import Stepper, chance_of_success
+from botorch_ovr.loop.stopping import StoppingRule
 from botorch_ovr.posterior.snapshot import cast_copy
 from botorch_ovr.space.search_space import SearchSpace, in_space_dtype, region_of
 
@@ -21,13 +22,23 @@ class Result:
         X: `n x d`, all evaluated points, beginning with `initial_X`.
         Y: `n x 1`, their values. A failed evaluation is NaN.
         errors: For each row that failed in a worker, the exception.
+        maximize: Whether the run sought the maximum.
+        regret: If it was tracked: for each number of evaluations, samples of the regret of the
+            recommendation at that time.
+        converged: Whether the latest of them meet `stop_regret`.
     """
 
     def __init__(
-        self, data: Observations, errors: dict[int, BaseException], stepper: Stepper
+        self,
+        data: Observations,
+        errors: dict[int, BaseException],
+        stepper: Stepper,
+        rule: StoppingRule,
     ) -> None:
         self.X, self.Y = (_narrowed(t, stepper.space) for t in (data.X, data.Y))
         self.errors = dict(errors)
+        self.maximize = stepper.maximize
+        self.regret, self.converged = dict(rule.history), rule.met
         self._data = data
         self._stepper = stepper
 
@@ -65,7 +76,7 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         # The stepper holds the user's functions, which may not pickle.
-        names = ("X", "Y", "errors", "best_x", "model", "_data")
+        names = ("X", "Y", "errors", "maximize", "regret", "converged", "best_x", "model", "_data")
         return {name: getattr(self, name) for name in names}
 
 

@@ -1,13 +1,18 @@
 """The state of a run: its data, and whether the design or the model chooses next."""
 
+from functools import partial
+from typing import Any
+
 import torch
 from torch import Tensor
 
 from botorch_ovr._seeding import seeded, step_seed
 from botorch_ovr.loop.data import Observations
 from botorch_ovr.loop.design import design_points
+from botorch_ovr.loop.regret import sample_regret
 from botorch_ovr.loop.result import Result
 from botorch_ovr.loop.step import Stepper
+from botorch_ovr.loop.stopping import StoppingRule
 from botorch_ovr.search.proposal import SpaceExhaustedError
 from botorch_ovr.space.search_space import in_space_dtype, region_of
 
@@ -20,10 +25,12 @@ class Run:
         noise: float | None,
         design_size: int,
         seed: int | None,
+        rule: StoppingRule,
     ) -> None:
         self._stepper, self._noise, self._design_size = stepper, noise, design_size
         # One seed also without the user's, so that all design points come from one sequence.
         self._seed = int(torch.randint(2**62, ())) if seed is None else seed
+        self._rule = rule
         self._errors: dict[int, BaseException] = {}
         self.data = self._observations(data.X, data.Y)
 
@@ -59,7 +66,19 @@ class Run:
         self.data = self._observations(X, Y)
 
     def result(self) -> Result:
-        return Result(self.data, self._errors, self._stepper)
+        return Result(self.data, self._errors, self._stepper, self._rule)
+
+    def may_stop(self) -> bool:
+        """Record the regret, if that is asked for. A model of half a design is not consulted."""
+        if not self._rule.active or len(self.data.successes) < max(self._design_size, 2):
+            return False
+        result, stepper = self.result(), self._stepper
+        options: dict[str, Any] = {"space": stepper.space, "maximize": stepper.maximize}
+        sample = partial(sample_regret, result.model, None, x=result.best_x, **options)
+        # Another stream than the steps', so that tracking does not change the run.
+        with seeded(step_seed(self._seed ^ 1, len(self.data))):
+            self._rule.update(len(self.data), sample)
+        return self._rule.met
 
     def summary(self) -> dict[str, str]:
         Y, failed = self.data.successes.Y, len(self.data.failed_X)

@@ -1,7 +1,7 @@
 """A user's model, read once into independent Gaussian processes."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import torch
 from botorch.exceptions import InputDataError, UnsupportedError
@@ -24,6 +24,7 @@ from botorch_ovr.posterior.snapshot import (
 )
 from botorch_ovr.space.parsing import widest_dtype
 from botorch_ovr.space.region import Region
+from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
 
 Route = Literal["fast", "general"]
 
@@ -102,6 +103,15 @@ class Belief:
         fast = all(isinstance(block.process, ExactProcess) for block in self.blocks)
         return "fast" if fast else "general"
 
+    @property
+    def train_Y(self) -> Tensor | None:
+        """`n x 1`, the values observed at `train_X`, if the model has one output and shows them."""
+        model = self._parts[0].model
+        targets = getattr(model, "train_targets", None)
+        if targets is None or self.num_outputs > 1 or hasattr(model, "outcome_transform"):
+            return None
+        return self.to_y(targets.reshape(-1, len(self.train_X), 1)[0])
+
     def mean(self, X: Tensor) -> Tensor:
         """The latent mean, averaged over the members: `n x d -> n x m`."""
         return torch.cat([block.process.mean(X).mean(0) for block in self.blocks], dim=-1)
@@ -136,6 +146,13 @@ class Belief:
         with torch.no_grad():
             private = snapshot(model, self.like.dtype)
             return [_read_part(part, self.like, points, name) for part in _listed(private)]
+
+
+def read_space(model: Model, bounds: Any, space: SearchSpace | None) -> tuple[Belief, Region]:
+    """The posterior, and where its optimum may lie."""
+    region = region_of(resolve_space(bounds, space))
+    belief = Belief(model, region.bounds, "bounds" if space is None else "space")
+    return belief, belief.optimum_region(region)
 
 
 def _listed(model: Model) -> list[Model]:

@@ -1,6 +1,7 @@
 """The best points of posterior paths, and of the posterior mean."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import torch
@@ -39,15 +40,17 @@ class Optima:
     members: Tensor  # M
 
 
+def groups_of_draws(goal: Goal, count: int, temperature: float) -> Iterator[Draws]:
+    belief = goal.belief
+    size = max(1, _PATHS_AT_ONCE // belief.num_members) * belief.num_members
+    for start in range(0, count, size):
+        yield Draws(belief, goal.used, min(size, count - start), temperature)
+
+
 @torch.no_grad()
 def draw_optima(goal: Goal, region: Region, count: int, temperature: float) -> Optima:
     """Draw `count` paths, and find the best point of each."""
-    belief = goal.belief
-    size = max(1, _PATHS_AT_ONCE // belief.num_members) * belief.num_members
-    groups = []
-    for start in range(0, count, size):
-        draws = Draws(belief, goal.used, min(size, count - start), temperature)
-        groups.append(find_optima(draws, goal, region))
+    groups = [find_optima(d, goal, region) for d in groups_of_draws(goal, count, temperature)]
     return Optima(
         torch.cat([group.inputs for group in groups]),
         torch.cat([group.latent for group in groups]),
@@ -56,13 +59,16 @@ def draw_optima(goal: Goal, region: Region, count: int, temperature: float) -> O
 
 
 @torch.no_grad()
-def find_optima(draws: Draws, goal: Goal, region: Region) -> Optima:
+def find_optima(draws: Draws, goal: Goal, region: Region, hint: Tensor | None = None) -> Optima:
+    """The best point of each path. The search may start from the data, and from a `1 x d` hint."""
+    hints = _best_observed(goal, _PINNED_HINTS if draws.needs_pins else _HINTS)
+    hints = hints if hint is None else torch.cat([hints, hint])
     if draws.needs_pins:
-        inputs = _maximize_pinned(draws, goal, region)
+        inputs = _maximize_pinned(draws, goal, region, hints)
     else:
         effort = Effort() if goal.is_plain else _SCORED_EFFORT
         effort = replace(effort, tolerance=max(effort.tolerance, draws.tolerance))
-        pool = candidate_pool(region, effort.candidates, _best_observed(goal, _HINTS))
+        pool = candidate_pool(region, effort.candidates, hints)
         inputs = maximize(_surface(draws, goal, pool), region, pool, effort)[0]
     latent = draws.each(inputs, torch.arange(len(inputs), device=inputs.device))
     _check_defined(latent)
@@ -129,10 +135,10 @@ def _surface(draws: Draws, goal: Goal, pool: Tensor) -> Surface:
     return ConstrainedSurface(ScoredPaths(draws, scores), scores(sample, which))
 
 
-def _maximize_pinned(draws: Draws, goal: Goal, region: Region) -> Tensor:
+def _maximize_pinned(draws: Draws, goal: Goal, region: Region, hints: Tensor) -> Tensor:
     """Pin a spread of points, then in turn climb between the pins and pin the summits."""
     effort = _PINNED_EFFORT
-    pool = candidate_pool(region, effort.candidates, _best_observed(goal, _PINNED_HINTS))
+    pool = candidate_pool(region, effort.candidates, hints)
     if region.points is not None and len(pool) > _PINNED_CHOICES:
         shortlist = _most_promising(goal, pool, 4 * _PINNED_CHOICES)
         region = replace(region, choices=shortlist)

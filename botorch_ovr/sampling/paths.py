@@ -11,7 +11,7 @@ from torch import Tensor
 
 from botorch_ovr._arguments import MAX_OPTIMA, check_count, check_number
 from botorch_ovr._seeding import seeded
-from botorch_ovr.posterior.belief import Belief, Route
+from botorch_ovr.posterior.belief import Belief, Route, read_space
 from botorch_ovr.posterior.feasibility import Constraints
 from botorch_ovr.posterior.goal import Goal, read_goal
 from botorch_ovr.posterior.objective import Objective, read_objective
@@ -134,11 +134,10 @@ def sample_optima(
     """
     num_optima = check_count("num_optima", num_optima, most=MAX_OPTIMA)
     temperature = check_number("temperature", temperature)
-    region = region_of(resolve_space(bounds, space))
     with seeded(seed):
-        belief = Belief(model, region.bounds, "bounds" if space is None else "space")
+        belief, region = read_space(model, bounds, space)
         goal = read_goal(belief, posterior_transform, maximize, constraints)
-        optima = draw_optima(goal, belief.optimum_region(region), num_optima, temperature)
+        optima = draw_optima(goal, region, num_optima, temperature)
     return _in_user_units(optima, goal.objectives[0])
 
 
