@@ -118,6 +118,34 @@ class VarianceReduction(AcquisitionFunction):
         """
         return self._in_chunks(lambda X: self._scorer.before - self._gain(X), X)
 
+    def standard_error(self, X: Tensor, baseline: Tensor | None = None) -> Tensor:
+        """The Monte Carlo standard error of `criterion(X)`, from sampling only M optima.
+
+        Most of it is common to all X. To learn whether M is enough to tell two batches apart,
+        pass the other as `baseline`.
+
+        Args:
+            X: `batch x q x d`.
+            baseline: `q x d`. Gives the error of `criterion(X) - criterion(baseline)` instead.
+
+        Returns:
+            `batch`, in the units of Y. Infinite if M is 1.
+        """
+        scorer, count = self._scorer, len(self.optimal_inputs)
+        start = (scorer.weights * self._uncertainty(scorer.variance)).sum((0, 3))
+        if baseline is not None:
+            points = as_points("baseline", baseline, self._belief.dim).to(start)
+            check_count("The number of rows of baseline", len(points), most=MAX_BATCH)
+            start = self._drops(scorer.lookahead(points.unsqueeze(0), own=False)[0]).sum((0, 3))
+        share = scorer.weights[..., 0].sum(0) / scorer.weights[..., 0].sum()
+
+        def error(X: Tensor) -> Tensor:
+            terms = start - self._drops(scorer.lookahead(X, own=False)[0]).sum((0, 3))
+            spread = (terms - share * terms.sum(-1, keepdim=True)).norm(dim=-1)
+            return spread * (count / (count - 1)) ** 0.5 if count > 1 else spread + torch.inf
+
+        return self._in_chunks(error, X)
+
     def set_X_pending(self, X_pending: Tensor | None = None) -> None:
         """Count these `p x d` points as observed. The optima stay the same."""
         if X_pending is not None:
@@ -228,12 +256,17 @@ class VarianceReduction(AcquisitionFunction):
         uncertainty = self._uncertainty(torch.maximum(variance, scorer.floor))
         return uncertainty.mean((0, 2)) @ scorer.weights.sum((0, 1, 2))
 
+    def _drops(self, explained: Tensor) -> Tensor:
+        """The weighted fall of each uncertainty: `E x b x M x G`."""
+        scorer = self._scorer
+        if self._form == "std":
+            explained = std_drop(scorer.variance, explained, scorer.floor)
+        return explained * scorer.weights
+
     def _gain(self, X: Tensor) -> Tensor:
         scorer = self._scorer
         explained, own = scorer.lookahead(X, own=scorer.c > 0)
-        if self._form == "std":
-            explained = std_drop(scorer.variance, explained, scorer.floor)
-        gain = (explained * scorer.weights).sum((0, 2, 3))
+        gain = self._drops(explained).sum((0, 2, 3))
         return gain if own is None else gain + scorer.c * self._own_uncertainty(own)
 
     def _value(self, X: Tensor) -> Tensor:
