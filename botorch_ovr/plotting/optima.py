@@ -1,0 +1,86 @@
+"""Where the optimum probably lies, in any dimension."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from botorch.exceptions import InputDataError
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from torch import Tensor
+
+from botorch_ovr._arguments import as_floats, as_points
+from botorch_ovr.plotting.canvas import DATA, OPTIMA, array, axes_or_new, input_names
+from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
+
+_BINS = 20
+_COLUMNS = 4
+
+
+def plot_optima(
+    optima: Tensor,
+    bounds: Any = None,
+    *,
+    space: SearchSpace | None = None,
+    best_x: Tensor | None = None,
+    names: Iterable[str] | None = None,
+    axes: Iterable[Axes] | None = None,
+) -> list[Axes]:
+    """Draw, for each input, the share of the sampled optima over its range.
+
+    A flat histogram means that the input does not matter, or is not yet understood.
+
+    Args:
+        optima: `M x d`, from `sample_optima` or `acq.optimal_inputs`.
+        bounds: `2 x d`, the ranges.
+        space: A `SearchSpace`, in place of `bounds`. An input with few levels gets a bar for each.
+        best_x: A point to mark, such as the recommendation.
+        names: The names of the d inputs.
+        axes: Where to draw: at least d axes.
+
+    Returns:
+        The d axes.
+    """
+    region = region_of(resolve_space(bounds, space))
+    points, labels = as_points("optima", optima, region.dim), input_names(names, region.dim)
+    if len(points) == 0:
+        raise InputDataError("optima is empty. Pass the points of sample_optima.")
+    best = None if best_x is None else as_floats("best_x", best_x).flatten()
+    if best is not None and len(best) != region.dim:
+        raise InputDataError(f"best_x has {len(best)} entries. Pass one point of {region.dim}.")
+    panels = _panels(axes, region.dim)
+    for j, (ax, label) in enumerate(zip(panels, labels, strict=True)):
+        column, (lower, upper) = points[:, j].to(region.bounds), region.bounds[:, j].tolist()
+        position = None if best is None else best[j].to(column)
+        if j in region.levels and len(region.levels[j]) <= _BINS:
+            levels = region.levels[j]
+            counts = region.nearest_level(j, column).bincount(minlength=len(levels))
+            ax.bar(range(len(levels)), array(counts) / len(column), color=OPTIMA)
+            shown = range(0, len(levels), math.ceil(len(levels) / 6))
+            ax.set_xticks(shown, [f"{levels[i]:g}" for i in shown])
+            position = None if position is None else region.nearest_level(j, position)
+        else:
+            shares = np.full(len(column), 1 / len(column))
+            values = array(column).clip(lower, upper)
+            ax.hist(values, _BINS, range=(lower, upper), weights=shares, color=OPTIMA)
+        if position is not None:
+            ax.axvline(position.item(), color=DATA, ls="--", lw=1.2)
+        ax.set_xlabel(label)
+        if j == 0 or (axes is None and j % _COLUMNS == 0):
+            ax.set_ylabel("share of the optima")
+    return panels
+
+
+def _panels(axes: Any, count: int) -> list[Axes]:
+    if axes is not None:
+        given = np.array(axes if isinstance(axes, Axes) else list(axes), dtype=object).ravel()
+        if len(given) < count:
+            raise InputDataError(
+                f"axes has {len(given)} entries. Pass one for each of {count} inputs."
+            )
+        return [axes_or_new(ax) for ax in given[:count]]
+    columns = min(count, _COLUMNS)
+    rows = math.ceil(count / columns)
+    figure = pyplot.figure(figsize=(2.4 * columns + 0.4, 2.1 * rows), layout="constrained")
+    return [figure.add_subplot(rows, columns, j + 1) for j in range(count)]

@@ -1,0 +1,55 @@
+"""How a run has gone."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from botorch.exceptions import InputDataError
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from botorch_ovr.loop.result import Result
+from botorch_ovr.plotting.canvas import DATA, MODEL, OPTIMA, array, axes_or_new
+
+
+def plot_progress(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Draw each evaluation of `optimize`, the best so far, and the failures."""
+    y = array(_checked(result).Y[:, 0])
+    ax, count, failed = axes_or_new(ax), np.arange(1, len(y) + 1), np.isnan(y)
+    best = (np.fmax if result.maximize else np.fmin).accumulate(y)
+    ax.plot(count, y, "o", color=DATA, ms=3, alpha=0.5, label="observed")
+    ax.step(count, best, where="post", color=MODEL, label="best so far")
+    if failed.any():
+        heights, bottom = np.full(failed.sum(), 0.03), ax.get_xaxis_transform()
+        ax.plot(count[failed], heights, "x", color=OPTIMA, transform=bottom, label="failed")
+    return _finished(ax, "objective")
+
+
+def plot_regret(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Draw the posterior regret of the recommendation over a run with `track_regret=True`."""
+    if not _checked(result).regret:
+        raise InputDataError(
+            "result holds no regret. Call optimize with track_regret=True, and a budget beyond "
+            "its initial design."
+        )
+    ax, counts = axes_or_new(ax), list(result.regret)
+    summaries = [torch.stack([r.mean(), r.quantile(0.95)]) for r in result.regret.values()]
+    mean, upper = array(torch.stack(summaries)).T
+    ax.plot(counts, upper, ".--", color=MODEL, label="95% quantile")
+    ax.plot(counts, mean, ".-", color=MODEL, label="mean")
+    if (upper > 0).all():
+        ax.set_yscale("log")
+    return _finished(ax, "posterior regret")
+
+
+def _checked(result: Any) -> Result:
+    if not isinstance(result, Result):
+        raise InputDataError(f"result is a {type(result).__name__}. Pass the result of optimize.")
+    return result
+
+
+def _finished(ax: Axes, label: str) -> Axes:
+    ax.set(xlabel="evaluations", ylabel=label)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(fontsize="small")
+    return ax
