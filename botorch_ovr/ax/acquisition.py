@@ -1,0 +1,148 @@
+"""Ax's wrapper of an acquisition function, taught to pass on the real search space."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from ax.core.data import MAP_KEY
+from ax.core.search_space import SearchSpaceDigest
+from ax.exceptions.core import SearchSpaceExhausted, UnsupportedError
+from ax.generators.torch.botorch_modular.acquisition import Acquisition
+from ax.generators.torch.botorch_modular.surrogate import Surrogate
+from ax.generators.torch_base import TorchOptConfig
+from ax.generators.utils import get_observed
+from botorch.models.model import Model
+from torch import Tensor
+
+from botorch_ovr._seeding import seeded, step_seed
+from botorch_ovr.acquisition.base import VarianceReduction, explore_if_unanimous, query_region
+from botorch_ovr.acquisition.constructors import seed_or_draw
+from botorch_ovr.ax.criterion import choose_criterion
+from botorch_ovr.ax.space import read_space
+from botorch_ovr.search.proposal import SpaceExhaustedError, propose
+from botorch_ovr.space.search_space import region_of
+
+# Options through which the strategy tells what only the experiment knows.
+NUM_TRIALS = "num_trials"
+LOG_SCALE = "log_scale_parameters"
+
+
+class OVRAcquisition(Acquisition):
+    """The `acquisition_class` for a `GeneratorSpec` whose `botorch_acqf_class` is OVR or ROVR.
+
+    It samples the optima and searches for the next trial among the points that the experiment
+    allows: Ax does not tell an input constructor of choices, constraints or fixed parameters.
+    With several objectives or a fidelity parameter, it turns to the class that is made for them.
+    """
+
+    acqf: VarianceReduction
+
+    def __init__(
+        self,
+        surrogate: Surrogate,
+        search_space_digest: SearchSpaceDigest,
+        torch_opt_config: TorchOptConfig,
+        *args: Any,
+        **kwargs: Any,
+    ) -> None:
+        self._config = torch_opt_config
+        super().__init__(surrogate, search_space_digest, torch_opt_config, *args, **kwargs)
+
+    def _construct_botorch_acquisition(
+        self, botorch_acqf_class: type, botorch_acqf_options: dict[str, Any], model: Model
+    ) -> VarianceReduction:
+        if not issubclass(botorch_acqf_class, VarianceReduction):
+            raise UnsupportedError(
+                f"botorch_acqf_class is {botorch_acqf_class.__name__}, which OVRAcquisition does "
+                "not serve. Pass OVR or ROVR, or leave acquisition_class out."
+            )
+        digest, fixed = self.search_space_digest, self._config.fixed_features or {}
+        tasks = {j: digest.target_values[j] for j in digest.task_features}
+        # Ax knows no cost of a task, so trials go to the target unless the user says otherwise.
+        self._space = read_space(digest, self._config, tasks | fixed)
+        elsewhere = any(fixed.get(j, task) != task for j, task in tasks.items())
+        self.X_pending = self._pending()
+        num_pending = 0 if self.X_pending is None else len(self.X_pending)
+        seed = seed_or_draw(botorch_acqf_options.get("seed"))
+        self._seed = step_seed(seed, self.options.get(NUM_TRIALS, 0))
+        kind, options = choose_criterion(
+            botorch_acqf_class,
+            botorch_acqf_options,
+            digest,
+            self._config,
+            self.options.get(LOG_SCALE, ()),
+            iteration=max(map(len, self.surrogate.Xs)) + num_pending + 1,
+        )
+        options |= {
+            "space": read_space(digest, self._config, fixed | tasks) if elsewhere else self._space,
+            "seed": self._seed,
+        }
+        return super()._construct_botorch_acquisition(kind, options, model)
+
+    def _update_objective_thresholds(self, torch_opt_config: TorchOptConfig) -> None:
+        """Thresholds inferred from the data would keep the optima to the front found so far."""
+        self._objective_thresholds = None
+
+    def optimize(
+        self,
+        n: int,
+        search_space_digest: SearchSpaceDigest,
+        inequality_constraints: Any = None,
+        equality_constraints: Any = None,
+        fixed_features: dict[int, float] | None = None,
+        rounding_func: Callable[[Tensor], Tensor] | None = None,
+        optimizer_options: dict[str, Any] | None = None,
+        candidate_set: Tensor | None = None,
+        sampling_strategy: Any = None,
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Up to `n` new points, their values and their weights.
+
+        The constraints and fixed features are those that the constructor has already read.
+        """
+        if candidate_set is not None or sampling_strategy is not None:
+            return super().optimize(
+                n,
+                search_space_digest,
+                candidate_set=candidate_set,
+                sampling_strategy=sampling_strategy,
+            )
+        if optimizer_options or self.options.get("prune_irrelevant_parameters"):
+            raise UnsupportedError(
+                "OVRAcquisition has its own search, which takes neither optimizer_kwargs nor "
+                "prune_irrelevant_parameters. Remove them."
+            )
+        explore_if_unanimous(self.acqf)
+        region, taken = query_region(self.acqf, region_of(self._space)), self._taken()
+        try:
+            with seeded(step_seed(self._seed, len(taken))):
+                points = propose(self.acqf, region, n, avoid=taken, distinct=True)
+        except SpaceExhaustedError:
+            raise SearchSpaceExhausted(
+                "Every point of the search space has been tried or is running. Widen the space, "
+                "or repeat a point with attach_trial."
+            ) from None
+        points = points if rounding_func is None else rounding_func(points)
+        with torch.no_grad():
+            values = self.acqf(points.unsqueeze(1))
+        return points, values, torch.ones_like(values)
+
+    def _pending(self) -> Tensor | None:
+        """Ax's own list lacks the points that rounding puts a hair outside a constraint."""
+        config = self._config
+        if config.pending_observations is None:
+            return None
+        points = get_observed(
+            config.pending_observations, config.objective_weights, config.outcome_constraints
+        )
+        return points if len(points) else None
+
+    def _taken(self) -> Tensor:
+        """The points of all trials but failed ones. Ax rejects a trial that repeats one."""
+        lists = [*self.surrogate.Xs, *(self._config.pending_observations or ())]
+        points = torch.cat([X for X in lists if len(X)])
+        names = self.search_space_digest.feature_names
+        for j, value in (self._config.fixed_features or {}).items():
+            # The progression of a trial is an input of the model, but not a parameter.
+            if names[j] == MAP_KEY:
+                points[:, j] = value
+        return points.unique(dim=0)

@@ -1,0 +1,64 @@
+"""Experiments that Ax accepts, but on which the strategy would silently go wrong."""
+
+from collections.abc import Sequence
+
+from ax.core.experiment import Experiment
+from ax.core.optimization_config import OptimizationConfig
+from ax.core.parameter import Parameter, RangeParameter
+from ax.exceptions.core import UnsupportedError
+from ax.utils.common.sympy import parse_objective_expression
+
+
+def check_supported(experiment: Experiment) -> None:
+    parameters = experiment.search_space.parameters
+    refuse_dependents([name for name, parameter in parameters.items() if parameter.is_hierarchical])
+    fidelities = [parameter for parameter in parameters.values() if parameter.is_fidelity]
+    for fidelity in fidelities:
+        _check_fidelity(fidelity)
+    if experiment.optimization_config is not None:
+        _check_goal(experiment.optimization_config, fidelities)
+
+
+def refuse_dependents(parents: Sequence[str]) -> None:
+    if parents:
+        raise UnsupportedError(
+            f"The parameters {list(parents)} have dependent parameters. OVR would sample optima "
+            "with values for inactive parameters, which no trial can test. Remove "
+            "dependent_parameters, or run one experiment for each branch."
+        )
+
+
+def _check_fidelity(parameter: Parameter) -> None:
+    if isinstance(parameter, RangeParameter):
+        lowest = parameter.lower
+    else:
+        lowest = min(parameter.values) if parameter.is_numeric else parameter.values[0]
+    if parameter.target_value == lowest or (parameter.is_numeric and lowest < 0):
+        raise UnsupportedError(
+            f"The fidelity {parameter.name!r} starts at {lowest!r} and has the target "
+            f"{parameter.target_value!r}, but its value is taken as its cost. Define it to be at "
+            "least 0, and to rise toward the target."
+        )
+
+
+def _check_goal(goal: OptimizationConfig, fidelities: Sequence[Parameter]) -> None:
+    for constraint in goal.outcome_constraints:
+        if len(constraint.metric_names) > 1:
+            raise UnsupportedError(
+                f"The outcome constraint {constraint.expression!r} is on a sum of metrics, of "
+                "which Ax would model and save only the first. Report the sum as a metric of its "
+                "own, and constrain that."
+            )
+    objective = goal.objective
+    if not objective.is_multi_objective:
+        return
+    if len(objective.metric_weights) > len(parse_objective_expression(objective.expression)):
+        raise UnsupportedError(
+            f"The objective {objective.expression!r} has a sum among several objectives, and Ax "
+            "would treat each of its terms as an objective. Report the sum as a metric of its own."
+        )
+    if fidelities:
+        raise UnsupportedError(
+            f"The experiment has several objectives and the fidelity {fidelities[0].name!r}, which "
+            "OVR does not combine. Optimise one objective, or make that a fixed parameter."
+        )
