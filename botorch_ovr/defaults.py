@@ -4,5 +4,15 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
-# Keyword arguments that both `OVR` and `ROVR` take.
-ACQUISITION_SETTINGS: Mapping[str, Any] = MappingProxyType({})
+# Keyword arguments of `ROVR`. docs/regret.md measures them.
+ACQUISITION_SETTINGS: Mapping[str, Any] = MappingProxyType(
+    {
+        # At 1, the few optima in unexplored regions have so large a σ that they decide each step.
+        "temperature": 0.4,
+        # Choosing between two points takes their difference, not their values.
+        "contrast": True,
+        # So small that it only sends the search elsewhere once the best basin is resolved.
+        "c": 1e-4,
+        "num_optima": 32,
+    }
+)

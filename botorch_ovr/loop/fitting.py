@@ -2,12 +2,13 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import torch
 from botorch.exceptions import InputDataError, ModelFittingError, OptimizationWarning
 from botorch.fit import fit_gpytorch_mll
-from botorch.models import MixedSingleTaskGP, SingleTaskGP
+from botorch.models import MixedSingleTaskGP
 from botorch.models.model import Model
 from botorch.models.transforms import Normalize, Standardize
 from botorch.settings import validate_input_scaling
@@ -18,6 +19,7 @@ from torch import Tensor
 
 from botorch_ovr._arguments import check_count
 from botorch_ovr.loop.data import Observations
+from botorch_ovr.loop.model import fit_options, tuned_gp
 from botorch_ovr.space.region import Region
 
 
@@ -27,6 +29,7 @@ class Fitter:
     def __init__(
         self,
         region: Region,
+        maximize: bool,
         make_model: Callable[..., Model] | None,
         fit_model: Callable[[Model], Any] | None,
         refit_every: int = 1,
@@ -38,8 +41,10 @@ class Fitter:
                     "model that you have fitted, call OVR and optimize_acqf."
                 )
         self._region = region
+        self._maximize = maximize
         self._make_model = make_model
-        self._fit_model = fit_model or _maximize_likelihood
+        options = fit_options() if make_model is None else {}
+        self._fit_model = fit_model or partial(_maximize_likelihood, **options)
         self._refit_every = check_count("refit_every", refit_every)
         self._steps = 0
         self._parameters: dict[str, Tensor] = {}
@@ -61,7 +66,7 @@ class Fitter:
 
     def _build(self, data: Observations) -> Model:
         if self._make_model is None:
-            return _default_model(data, self._region)
+            return _default_model(data, self._region, self._maximize)
         tensors = [t.clone() for t in (data.X, data.Y, data.Yvar) if t is not None]
         return self._make_model(*tensors)
 
@@ -76,8 +81,8 @@ class Fitter:
         return True
 
 
-def _default_model(data: Observations, region: Region) -> Model:
-    """BoTorch's default GP, on inputs scaled to the space."""
+def _default_model(data: Observations, region: Region, maximize: bool) -> Model:
+    """The tuned GP, or BoTorch's mixed one for categories, on inputs scaled to the space."""
     categories = sorted(region.unordered & set(region.levels))
     # A fixed input may still vary in the data, and its scale must come from there.
     span = torch.cat([data.X, region.bounds]).aminmax(dim=0)
@@ -105,10 +110,10 @@ def _default_model(data: Observations, region: Region) -> Model:
     with validate_input_scaling(False):
         if categories:
             return MixedSingleTaskGP(data.X, data.Y, categories, **options)
-        return SingleTaskGP(data.X, data.Y, **options)
+        return tuned_gp(data.X, data.Y, maximize=maximize, **options)
 
 
-def _maximize_likelihood(model: Model) -> None:
+def _maximize_likelihood(model: Model, **options: Any) -> None:
     if not isinstance(model, ExactGP) or model.likelihood is None:
         raise InputDataError(
             f"make_model returned a {type(model).__name__}, which is not fitted by its marginal "
@@ -118,7 +123,7 @@ def _maximize_likelihood(model: Model) -> None:
         return
     try:
         with torch.enable_grad():
-            fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
+            fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model), **options)
     except ModelFittingError:
         warnings.warn(
             "The model could not be fitted, so this step uses its initial hyperparameters.",

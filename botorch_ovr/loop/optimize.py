@@ -111,7 +111,7 @@ def optimize(
     if observation_noise is not None:
         observation_noise = check_number("observation_noise", observation_noise)
     settings = {"num_optima": num_optima, "temperature": temperature, "c": c}
-    fitter = Fitter(region, make_model, fit_model, refit_every)
+    fitter = Fitter(region, maximize, make_model, fit_model, refit_every)
     stepper = Stepper(space, fitter, maximize, acquisition, settings)
     design_size = check_count("num_initial", num_initial, least=0)
     rule = StoppingRule(track_regret, stop_regret, stop_probability)

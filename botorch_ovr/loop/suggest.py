@@ -57,7 +57,8 @@ def suggest(
         temperature: Likewise.
         c: Likewise.
         make_model: Builds an unfitted model from `(X, Y)`, or from `(X, Y, Yvar)` if the noise is
-            known. By default a `SingleTaskGP`, or a `MixedSingleTaskGP` if there are categories.
+            known. By default a `SingleTaskGP` with the priors that measure best, or a
+            `MixedSingleTaskGP` if there are categories.
         fit_model: Fits that model in place. By default it maximises the marginal likelihood.
 
     Returns:
@@ -76,7 +77,8 @@ def suggest(
     pending = as_points("X_pending", [] if X_pending is None else X_pending, region.dim).to(data.X)
     check_count("q plus the rows of X_pending", q + len(pending), most=MAX_BATCH)
     settings = {"num_optima": num_optima, "temperature": temperature, "c": c}
-    stepper = Stepper(space, Fitter(region, make_model, fit_model), maximize, acquisition, settings)
+    fitter = Fitter(region, maximize, make_model, fit_model)
+    stepper = Stepper(space, fitter, maximize, acquisition, settings)
 
     # Users call this in a loop with one seed, and each call must still draw new paths.
     with seeded(step_seed(check_seed(seed), len(X) + len(pending))):
