@@ -1,4 +1,4 @@
-"""The marginal likelihood of a GP with the SE kernel, and its gradient in closed form.
+"""The marginal likelihood of a GP, and its gradient in closed form.
 
 Fitting through GPyTorch would cost the studies as much as all their acquisition functions.
 """
@@ -27,11 +27,29 @@ def squared_differences(X: Array) -> Array:
     return ((X[:, None] - X[None]) ** 2).reshape(-1, X.shape[1])
 
 
+def correlation(squared: Array, *, matern: bool) -> tuple[Array, Array]:
+    """The SE or Matérn-5/2 kernel at these squared distances, and −2 times its slope in them."""
+    if not matern:
+        value = np.exp(-0.5 * squared)
+        return value, value
+    r = np.sqrt(5 * squared)
+    decay = np.exp(-r)
+    return (1 + r + r * r / 3) * decay, 5 / 3 * (1 + r) * decay
+
+
 def log_evidence(
-    differences: Array, y: Array, lengthscale: Array, scale: float, noise: float, mean: float
+    differences: Array,
+    y: Array,
+    lengthscale: Array,
+    scale: float,
+    noise: float,
+    mean: float,
+    *,
+    matern: bool = False,
 ) -> Evidence:
     n = len(y)
-    kernel = scale * np.exp(-0.5 * differences @ lengthscale**-2).reshape(n, n)
+    shape, steepness = correlation((differences @ lengthscale**-2).reshape(n, n), matern=matern)
+    kernel = scale * shape
     factor, failed = lapack.dpotrf(kernel + noise * np.eye(n), lower=True)
     if failed:
         raise np.linalg.LinAlgError("The kernel matrix is not positive definite.")
@@ -40,11 +58,10 @@ def log_evidence(
     alpha = root.T @ whitened
     value = -0.5 * (whitened @ whitened + n * np.log(2 * np.pi)) - np.log(factor.diagonal()).sum()
     slope = 0.5 * (np.outer(alpha, alpha) - root.T @ root)
-    weighted = (slope * kernel).ravel()
     return Evidence(
         value=value,
-        lengthscale=weighted @ differences / lengthscale**3,
-        scale=weighted.sum() / scale,
+        lengthscale=(slope * (scale * steepness)).ravel() @ differences / lengthscale**3,
+        scale=(slope * kernel).sum() / scale,
         noise=slope.trace(),
         mean=alpha.sum(),
     )

@@ -12,8 +12,11 @@ from gpytorch.mlls import ExactMarginalLogLikelihood
 from torch.testing import assert_close
 
 from benchmarks.regret.fitted.improvement import AnalyticImprovement, SampledImprovement
-from benchmarks.regret.fitted.model import fit_default_model
+from benchmarks.regret.fitted.model import fit_default_model, fitted_model
 from benchmarks.regret.functions import FUNCTIONS, sobol
+from botorch_ovr.loop.model import fit_options, tuned_gp
+
+both_models = pytest.mark.parametrize("tuned", [False, True], ids=["default", "tuned"])
 
 
 @pytest.fixture(params=[0.0, 0.3], ids=["noiseless", "noisy"])
@@ -32,11 +35,21 @@ def value_and_gradient(acquisition):
 def test_the_fit_finds_the_hyperparameters_of_fit_gpytorch_mll(data):
     reference = SingleTaskGP(*data)
     fit_gpytorch_mll(ExactMarginalLogLikelihood(reference.likelihood, reference))
-    assert_close(fit_default_model(*data).state_dict(), reference.state_dict(), rtol=1e-3, atol=1e-5)
+    assert_close(
+        fit_default_model(*data).state_dict(), reference.state_dict(), rtol=1e-3, atol=1e-5
+    )
 
 
-def test_analytic_improvement_has_the_value_and_gradient_of_log_ei(data):
-    model, best = fit_default_model(*data), data[1].max()
+def test_the_fit_of_the_tuned_model_finds_the_hyperparameters_of_the_packages_fit(data):
+    reference = tuned_gp(*data, maximize=True)
+    fit_gpytorch_mll(ExactMarginalLogLikelihood(reference.likelihood, reference), **fit_options())
+    found = fitted_model(*data, tuned=True)
+    assert_close(found.state_dict(), reference.state_dict(), rtol=1e-3, atol=1e-5)
+
+
+@both_models
+def test_analytic_improvement_has_the_value_and_gradient_of_log_ei(data, tuned):
+    model, best = fitted_model(*data, tuned=tuned), data[1].max()
     assert_close(
         value_and_gradient(AnalyticImprovement(model, best.item())),
         value_and_gradient(LogExpectedImprovement(model, best)),
@@ -46,8 +59,9 @@ def test_analytic_improvement_has_the_value_and_gradient_of_log_ei(data):
 
 
 @pytest.mark.parametrize("pending", [None, sobol(2, 3, seed=2)], ids=["alone", "pending"])
-def test_sampled_improvement_has_the_value_and_gradient_of_qlognei(data, pending):
-    model = fit_default_model(*data)
+@both_models
+def test_sampled_improvement_has_the_value_and_gradient_of_qlognei(data, pending, tuned):
+    model = fitted_model(*data, tuned=tuned)
     reference = qLogNoisyExpectedImprovement(model, data[0], X_pending=pending)
     expected = value_and_gradient(reference)
     normals = reference.sampler.base_samples.flatten(1)

@@ -1,4 +1,4 @@
-"""BoTorch's LogEI family on the default model, with gradients in closed form.
+"""BoTorch's LogEI family on the study's two models, with gradients in closed form.
 
 The values and gradients are BoTorch's, as tests show, at a fifth of the cost.
 """
@@ -11,13 +11,14 @@ from botorch.acquisition import AcquisitionFunction
 from botorch.acquisition.analytic import _log_ei_helper
 from botorch.acquisition.logei import TAU_RELU
 from botorch.utils.sampling import draw_sobol_normal_samples
+from gpytorch.kernels import ScaleKernel
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr
 from torch import Tensor
 
-from benchmarks.regret.evidence import Array
+from benchmarks.regret.evidence import Array, correlation
 
 NUM_SAMPLES = 512
 
@@ -39,12 +40,17 @@ class _Improvement(AcquisitionFunction):
     def __init__(self, model: Any, baseline: Tensor) -> None:
         super().__init__(model)
         data = model.train_inputs[0]
-        self.lengthscale = model.covar_module.lengthscale.detach()[0].numpy()
+        kernel, self.variance = model.covar_module, 1.0
+        # Only the package's model has an output scale, and its kernel is Matérn-5/2.
+        self.matern = isinstance(kernel, ScaleKernel)
+        if self.matern:
+            kernel, self.variance = kernel.base_kernel, kernel.outputscale.item()
+        self.lengthscale = kernel.lengthscale.detach()[0].numpy()
         self.scale = model.outcome_transform.stdvs.item()
         constant = model.mean_module.constant.item()
         self.shift = model.outcome_transform.means.item() + self.scale * constant
         self.known = torch.cat([data, baseline]).numpy() / self.lengthscale
-        n, K = len(data), self._kernel(self.known)
+        n, K = len(data), self._kernel(self.known)[0]
         L = np.zeros_like(K)
         L[:n, :n] = np.linalg.cholesky(K[:n, :n] + model.likelihood.noise.item() * np.eye(n))
         L[n:, :n] = solve_triangular(L[:n, :n], K[:n, n:], lower=True).T
@@ -56,18 +62,19 @@ class _Improvement(AcquisitionFunction):
     def forward(self, X: Tensor) -> Tensor:
         """`b x 1 x d -> b`."""
         z = X.detach().numpy()[:, 0] / self.lengthscale
-        k = self._kernel(z)
+        k, steepness = self._kernel(z)
         w = k @ self.whiten.T
-        std = np.sqrt(np.maximum(1 - (w * w).sum(-1), 1e-14))
+        std = np.sqrt(np.maximum(self.variance - (w * w).sum(-1), 1e-14))
         value, by_w, by_std = self._score(w, std)
         if not X.requires_grad:
             return torch.from_numpy(value)
-        pull = (by_w - (by_std / std)[:, None] * w) @ self.whiten * k
+        pull = (by_w - (by_std / std)[:, None] * w) @ self.whiten * steepness
         gradient = (pull @ self.known - pull.sum(-1, keepdims=True) * z) / self.lengthscale
         return _WithGradient.apply(X, torch.from_numpy(value), torch.from_numpy(gradient))
 
-    def _kernel(self, z: Array) -> Array:
-        return np.exp(-0.5 * cdist(z, self.known, "sqeuclidean"))
+    def _kernel(self, z: Array) -> tuple[Array, Array]:
+        value, steepness = correlation(cdist(z, self.known, "sqeuclidean"), matern=self.matern)
+        return self.variance * value, self.variance * steepness
 
     def _score(self, w: Array, std: Array) -> tuple[Array, Array, Array]:
         """The value, and its derivatives in the whitened covariances and in the remaining σ."""
@@ -104,7 +111,9 @@ class SampledImprovement(_Improvement):
             normals = draw_sobol_normal_samples(len(baseline) + 1, NUM_SAMPLES, dtype=torch.double)
         data = np.tile(self.residual, (len(normals), 1))
         latent = np.concatenate([data, normals[:, :-1].numpy()], axis=1)
-        best = np.maximum((latent @ self.baseline_rows.T).max(-1), (best_f - self.shift) / self.scale)
+        best = np.maximum(
+            (latent @ self.baseline_rows.T).max(-1), (best_f - self.shift) / self.scale
+        )
         # The improvement of each sample, in units of τ, is (w, σ, 1) times its row.
         self.rows = np.column_stack([latent, normals[:, -1].numpy(), -best]) * self.scale / TAU_RELU
 

@@ -1,4 +1,4 @@
-"""One run: refit the default model, ask the method, observe, and score."""
+"""One run: ask the method, observe, and score its model's recommendation."""
 
 from typing import Protocol
 
@@ -10,7 +10,7 @@ from botorch.models import SingleTaskGP
 from scipy.optimize import minimize
 from torch import Tensor
 
-from benchmarks.regret.fitted.model import fit_default_model
+from benchmarks.regret.fitted.model import fitted_model
 from benchmarks.regret.fitted.opponents import NUM_RESTARTS, RAW_SAMPLES
 from benchmarks.regret.fitted.problems import Problem
 from benchmarks.regret.functions import FUNCTIONS, Function, sobol
@@ -24,7 +24,11 @@ PROTOCOL = f"1: {NUM_RESTARTS} restarts of {RAW_SAMPLES}, scored every {SCORE_EV
 
 
 class Method(Protocol):
-    def propose(self, model: SingleTaskGP, X: Tensor, Y: Tensor, q: int) -> Tensor:
+    @property
+    def tuned_model(self) -> bool:
+        """Whether it works on the package's model, and not on BoTorch's default."""
+
+    def propose(self, X: Tensor, Y: Tensor, q: int) -> Tensor:
         """The next `q x d` points in the unit cube."""
 
 
@@ -41,13 +45,13 @@ def run(problem: Problem, method: Method, seed: int) -> Record:
     curve = []
     while True:
         Y = (f(X) + noise[: len(X)])[:, None]
-        model = fit_default_model(X, Y)
         if (len(X) - problem.initial) % SCORE_EVERY == 0 or len(X) >= total:
+            model = fitted_model(X, Y, tuned=method.tuned_model)
             best = maximize_mean(model, X)
             curve.append(regret(best))
         if len(X) >= total:
             break
-        X = torch.cat([X, method.propose(model, X, Y, problem.q)])
+        X = torch.cat([X, method.propose(X, Y, problem.q)])
 
     chosen = X[problem.initial :]
     return {

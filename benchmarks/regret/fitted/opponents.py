@@ -1,15 +1,16 @@
 """The LogEI family, searched as Ax searches it: its effort, and one point of a batch at a time."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import torch
 from botorch.acquisition import AcquisitionFunction
 from botorch.acquisition.utils import prune_inferior_points
-from botorch.models import SingleTaskGP
 from botorch.optim import optimize_acqf
 from torch import Tensor
 
 from benchmarks.regret.fitted.improvement import AnalyticImprovement, SampledImprovement
+from benchmarks.regret.fitted.model import MODEL_SETTINGS, fitted_model
 
 NUM_RESTARTS = 20
 RAW_SAMPLES = 1024
@@ -22,8 +23,10 @@ class QLogNEI:
     """What Ax runs by default."""
 
     name: str = "qLogNEI"
+    tuned_model: ClassVar[bool] = False
 
-    def propose(self, model: SingleTaskGP, X: Tensor, Y: Tensor, q: int) -> Tensor:
+    def propose(self, X: Tensor, Y: Tensor, q: int) -> Tensor:
+        model = fitted_model(X, Y, tuned=self.tuned_model)
         baseline = prune_inferior_points(model, X)
         for _ in range(q):
             baseline = torch.cat([baseline, _maximize(SampledImprovement(model, baseline), X)])
@@ -31,12 +34,23 @@ class QLogNEI:
 
 
 @dataclass(frozen=True)
+class QLogNEIOnTunedModel(QLogNEI):
+    """Shows how much of a gain is the model's."""
+
+    name: str = "qLogNEI-tuned-model"
+    model: str = MODEL_SETTINGS
+    tuned_model: ClassVar[bool] = True
+
+
+@dataclass(frozen=True)
 class LogEI:
     """Analytic. The further points of a batch have no closed form, and add the most to qEI."""
 
     name: str = "LogEI"
+    tuned_model: ClassVar[bool] = False
 
-    def propose(self, model: SingleTaskGP, X: Tensor, Y: Tensor, q: int) -> Tensor:
+    def propose(self, X: Tensor, Y: Tensor, q: int) -> Tensor:
+        model = fitted_model(X, Y, tuned=self.tuned_model)
         best = Y.max().item()
         batch = _maximize(AnalyticImprovement(model, best), X)
         for _ in range(q - 1):

@@ -31,6 +31,9 @@ class CubeProblem:
     iterations: int = 50
 
 
+PROBLEMS = tuple(map(CubeProblem, ("ackley4", "hartmann3", "hartmann4", "hartmann6", *EMULATORS)))
+
+
 class CubeStep:
     def __init__(self, posterior: Posterior, iteration: int) -> None:
         self.posterior = posterior

@@ -36,6 +36,13 @@ class GridProblem:
         return f"{self.kernel}-{self.noise:g}"
 
 
+PROBLEMS = tuple(
+    problem
+    for noise in (1e-4, 1.0)
+    for problem in (GridProblem("se", noise), GridProblem("matern", noise))
+)
+
+
 class GridSearch:
     """The posterior on the whole grid, updated by one row for each observation."""
 

@@ -68,3 +68,12 @@ class Method:
             else botorch_ovr.OVR(model, optimal_inputs=optima)
         )
         return step.maximize(lambda X: acquisition(X[:, None]), optima)
+
+
+# The paper does not state its numbers of samples.
+SAMPLES = 10
+MAIN = (
+    *(Method(rule) for rule in ("EI", "UCB", "TS", "PIMS")),
+    *(Method(rule, SAMPLES) for rule in ("MES", "JES", "OVR", "ROVR")),
+)
+SENSITIVITY = tuple(Method(rule, count) for rule in ("MES", "JES", "OVR") for count in (2, 50))
