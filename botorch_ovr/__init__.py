@@ -9,6 +9,7 @@ from botorch_ovr.acquisition import constructors as _constructors  # noqa: F401 
 from botorch_ovr.acquisition.multi_fidelity import MultiFidelityOVR
 from botorch_ovr.acquisition.multi_objective import MultiObjectiveOVR
 from botorch_ovr.acquisition.ovr import OVR, ROVR
+from botorch_ovr.loop.fit_gp import fit_gp
 from botorch_ovr.loop.optimize import optimize
 from botorch_ovr.loop.recommend import recommend, recommend_pareto
 from botorch_ovr.loop.regret import sample_regret
@@ -25,6 +26,7 @@ __all__ = [
     "Result",
     "SearchSpace",
     "draw_paths",
+    "fit_gp",
     "maximize_paths",
     "optimize",
     "recommend",

@@ -4,13 +4,13 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from botorch.exceptions import InputDataError, OptimizationWarning
+from botorch.exceptions import OptimizationWarning
 from botorch.models.model import Model
 from torch import Tensor
 
-from botorch_ovr._arguments import MAX_BATCH, as_column, as_floats, as_points, check_count
+from botorch_ovr._arguments import MAX_BATCH, as_points, check_count
 from botorch_ovr._seeding import check_seed, seeded, step_seed
-from botorch_ovr.loop.data import Observations
+from botorch_ovr.loop.data import read_observations
 from botorch_ovr.loop.design import design_points
 from botorch_ovr.loop.fitting import Fitter
 from botorch_ovr.loop.step import AcquisitionFactory, Stepper
@@ -71,9 +71,7 @@ def suggest(
     region = region_of(space)
     q = check_count("q", q, most=MAX_BATCH)
     X = as_points("train_X", train_X, region.dim)
-    Y = as_column("train_Y", train_Y, len(X))
-    Yvar = None if train_Yvar is None else _noise_column(train_Yvar, len(X)).to(region.bounds)
-    data = Observations(X.to(region.bounds), Y.to(region.bounds), Yvar)
+    data = read_observations(X, train_Y, train_Yvar, region)
     pending = as_points("X_pending", [] if X_pending is None else X_pending, region.dim).to(data.X)
     check_count("q plus the rows of X_pending", q + len(pending), most=MAX_BATCH)
     settings = {"num_optima": num_optima, "temperature": temperature, "c": c}
@@ -90,10 +88,3 @@ def suggest(
             stacklevel=2,
         )
     return points.to(X)
-
-
-def _noise_column(value: Any, rows: int) -> Tensor:
-    variance = as_floats("train_Yvar", value)
-    if (variance < 0).any():
-        raise InputDataError("train_Yvar holds a negative number. Pass variances of at least 0.")
-    return as_column("train_Yvar", variance.expand(rows) if variance.ndim == 0 else variance, rows)

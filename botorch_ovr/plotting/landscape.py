@@ -36,7 +36,7 @@ class _Plane:
             )
         labels = input_names(names, self.bounds.shape[1])
         shares = torch.linspace(0, 1, _GRID_SIZES[len(self.free)]).to(self.bounds)
-        self.ticks = [torch.lerp(*self.bounds[:, j].unsqueeze(-1), shares) for j in self.free]
+        self.ticks = [torch.lerp(self.bounds[0, j], self.bounds[1, j], shares) for j in self.free]
         grid = torch.cartesian_prod(*self.ticks).view(-1, len(self.free))
         self.points = self.bounds[0].repeat(len(grid), 1)
         self.points[:, self.free] = grid

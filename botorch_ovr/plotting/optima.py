@@ -63,7 +63,7 @@ def plot_optima(
         else:
             shares = np.full(len(column), 1 / len(column))
             values = array(column).clip(lower, upper)
-            ax.hist(values, _BINS, range=(lower, upper), weights=shares, color=OPTIMA)
+            ax.hist(values, bins=_BINS, range=(lower, upper), weights=shares, color=OPTIMA)
         if position is not None:
             ax.axvline(position.item(), color=DATA, ls="--", lw=1.2)
         ax.set_xlabel(label)

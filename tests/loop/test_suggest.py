@@ -6,7 +6,7 @@ import torch
 from botorch.exceptions import InputDataError, OptimizationWarning
 from torch.testing import assert_close
 
-from botorch_ovr import OVR, ROVR, SearchSpace, suggest
+from botorch_ovr import OVR, ROVR, SearchSpace, fit_gp, optimize, recommend, suggest
 from tests import zoo
 from tests.zoo import rand, tensor, unit_box, wavy
 
@@ -101,3 +101,15 @@ def test_the_users_model_and_settings_are_used():
     make_model = partial(zoo.gp, covar_module=zoo.CauchyKernel())
     suggest(X, wavy(X), BOX, acquisition=factory, make_model=make_model, num_optima=3, c=0.5)
     assert (seen["kernel"], seen["num_optima"], seen["c"]) == (zoo.CauchyKernel, 3, 0.5)
+
+
+def test_fit_gp_gives_the_model_of_a_run_and_leaves_the_generator_alone():
+    X = torch.rand(8, 2, dtype=torch.float64)
+    Y, bounds, state = X.square().sum(-1), [[0, 0], [1, 1]], torch.get_rng_state()
+    model = fit_gp(X.numpy(), Y.tolist(), bounds, maximize=False)
+    assert torch.equal(state, torch.get_rng_state())
+    data = {"initial_X": X, "initial_Y": Y, "maximize": False, "progress": False}
+    result = optimize(pytest.fail, bounds, budget=0, **data)
+    assert torch.equal(recommend(model, bounds, maximize=False), result.best_x)
+    with pytest.raises(InputDataError, match="train_X has no rows"):
+        fit_gp([], [], bounds)
