@@ -1,5 +1,7 @@
 """The named studies. A new study is one more entry here."""
 
+from benchmarks.regret import stopping
+from benchmarks.regret.beyond.studies import STUDIES as _BEYOND
 from benchmarks.regret.fitted import loop, problems, variants
 from benchmarks.regret.fitted.opponents import LogEI, QLogNEI, QLogNEIOnTunedModel
 from benchmarks.regret.fitted.report import report
@@ -46,5 +48,7 @@ _STUDIES = [
         loop.PROTOCOL,
         report,
     ),
+    *_BEYOND,
+    stopping.STUDY,
 ]
 STUDIES = {study.name: study for study in _STUDIES}

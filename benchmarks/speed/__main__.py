@@ -9,7 +9,7 @@ from functools import partial
 import torch
 from botorch.acquisition.utils import get_optimal_samples
 
-from benchmarks.speed import memory
+from benchmarks.speed import beyond, memory
 from benchmarks.speed.problems import LARGE, OTHERS, PLAIN, Problem
 from benchmarks.speed.sampler import share_of_maxima_found
 from benchmarks.speed.steps import METHODS, NUM_OPTIMA, step
@@ -57,6 +57,11 @@ def _ax(repeats: int) -> Rows:
         yield name, _ratios(interleaved(tasks, min(repeats, 7)))
 
 
+def _beyond(repeats: int) -> Rows:
+    for name, tasks in beyond.cases():
+        yield name, _ratios(interleaved(tasks, min(repeats, 5), patience=10.0))
+
+
 def _memory(repeats: int) -> Rows:
     def measure(function: Callable[..., memory.Row], *arguments: object) -> dict[str, str]:
         return {k: f"{v:.2f} GB" for k, v in memory.in_new_process(function, *arguments).items()}
@@ -75,6 +80,7 @@ SECTIONS: dict[str, Callable[[int], Rows]] = {
     "sampler": _sampler,
     "scaling": _scaling,
     "ax": _ax,
+    "beyond": _beyond,
     "memory": _memory,
 }
 

@@ -1,0 +1,1 @@
+"""Outcome constraints, several objectives and several fidelities, against their opponents."""
