@@ -19,6 +19,8 @@ _EFFORT = Effort(candidates=512, starts=8, steps=40, tolerance=1e-7)
 _HINTS = 256
 _STARTS_AT_OPTIMA = 6
 _STARTS_ELSEWHERE = 4
+# BoTorch's alternating search scans all levels of the shortest discrete input at every move.
+_MOST_LEVELS = 256
 
 
 class SpaceExhaustedError(InputDataError):
@@ -117,7 +119,7 @@ def _search(
         return value.masked_fill(region.is_among(X.detach(), taken), -torch.inf)
 
     ends = [maximize(SingleSurface(untaken), region, torch.cat([pool, hints]), _EFFORT)[0], starts]
-    if len(region.constraints) == 0:
+    if len(region.constraints) == 0 and min(map(len, region.levels.values())) <= _MOST_LEVELS:
         with torch.enable_grad():
             ends.append(UnitCube(score, region).alternate())
     return torch.cat(ends)

@@ -3,6 +3,7 @@
 Their tolerances are absolute, so in the user's units the result would depend on those units.
 """
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -68,20 +69,25 @@ class UnitCube:
         """From BoTorch's own starts, in a mixed region without constraints."""
         region, column = self._region, {j: i for i, j in enumerate(self._free.tolist())}
         levels = {j: ((v - v[0]) / (v[-1] - v[0])).tolist() for j, v in region.levels.items()}
-        end, _ = optimize_acqf_mixed_alternating(
-            self._scored,
-            self._bounds,
-            discrete_dims={column[j]: v for j, v in levels.items() if j not in region.unordered},
-            cat_dims={column[j]: v for j, v in levels.items() if j in region.unordered},
-            options={
-                "initialization_strategy": "random",
-                "num_spray_points": 0,
-                # BoTorch relaxes longer ranges, and rejects these options if none stays discrete.
-                "max_discrete_values": max(MAX_DISCRETE_VALUES, min(map(len, levels.values()))),
-            },
-            raw_samples=512,
-            num_restarts=8,
-        )
+        with warnings.catch_warnings():
+            # A line search that stalls still gives its best point, and the user has no remedy.
+            warnings.filterwarnings("ignore", "Optimization failed", RuntimeWarning)
+            end, _ = optimize_acqf_mixed_alternating(
+                self._scored,
+                self._bounds,
+                discrete_dims={
+                    column[j]: v for j, v in levels.items() if j not in region.unordered
+                },
+                cat_dims={column[j]: v for j, v in levels.items() if j in region.unordered},
+                options={
+                    "initialization_strategy": "random",
+                    "num_spray_points": 0,
+                    # BoTorch relaxes longer ranges, and rejects these options if it relaxes all.
+                    "max_discrete_values": max(MAX_DISCRETE_VALUES, min(map(len, levels.values()))),
+                },
+                raw_samples=512,
+                num_restarts=8,
+            )
         return region.admit(self._to_region(end.detach()))
 
     def _to_region(self, U: Tensor) -> Tensor:

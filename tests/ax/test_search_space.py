@@ -1,6 +1,7 @@
 """The optima and the suggestions lie in the user's real search space."""
 
 import math
+import time
 
 import pytest
 import torch
@@ -58,6 +59,17 @@ def test_optima_take_only_the_values_of_a_discrete_parameter(parameter, values, 
     run(client, lambda p: {"loss": bowl(p)["loss"] + 0.1 * (p["p"] != middle)}, 5)
     assert ask(client)["p"] in values
     assert among(optima_of(client)["p"], list(seen_by_the_model))
+
+
+def test_an_integer_with_very_many_values_is_searched_in_reasonable_time():
+    client = make_client([unit("y"), RangeParameterConfig("n", (0, 10**6), "int")])
+    points = [{"y": i % 3 / 2, "n": 125_000 * i} for i in range(9)]
+    attach(client, lambda p: bowl({"x": p["n"] / 10**6}), points)
+    start = time.process_time()
+    ask(client)
+    # Visiting its values one by one takes many minutes.
+    assert time.process_time() - start < 30
+    assert optima_of(client)["n"].median() == pytest.approx(300_000, abs=50_000)
 
 
 def test_optima_of_a_log_scale_float_are_found_on_its_scale():
