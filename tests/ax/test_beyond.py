@@ -6,7 +6,7 @@ from ax.api.client import Client
 from ax.core import ChoiceParameter, ParameterType, RangeParameter, SearchSpace
 from ax.exceptions.core import UnsupportedError, UserInputError
 
-from botorch_ovr import OVR, MultiFidelityOVR, MultiObjectiveOVR
+from botorch_ovr import OVR, ROVR, MultiFidelityOVR, MultiObjectiveOVR
 from tests.ax.campaigns import (
     acquisition_of,
     ask,
@@ -226,7 +226,7 @@ def test_a_cost_without_a_fidelity_is_refused():
         attach(make_client(cost_intercept=1), bowl, line()).get_next_trials(1)
 
 
-@pytest.mark.parametrize(("acquisition", "has_bonus"), [(None, True), (OVR, False)])
+@pytest.mark.parametrize(("acquisition", "has_bonus"), [(ROVR, True), (OVR, False)])
 def test_the_choice_of_ovr_or_rovr_carries_over_to_several_objectives(acquisition, has_bonus):
     client = two_objectives(["speed >= -11", "error <= 0.16"], acquisition=acquisition)
     ask(client)

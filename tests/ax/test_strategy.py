@@ -12,6 +12,7 @@ from botorch.exceptions import InputDataError
 
 from botorch_ovr import OVR, ROVR
 from botorch_ovr.ax import generation_strategy
+from botorch_ovr.defaults import ACQUISITION_SETTINGS
 from tests.ax.campaigns import (
     acquisition_of,
     ask,
@@ -47,6 +48,15 @@ def test_a_design_of_one_trial_is_the_centre():
     client = make_client(initialization_budget=1)
     run(client, bowl, 2)
     assert nodes(client) == ["CenterOfSearchSpace", "MBM"]
+
+
+def test_the_defaults_are_those_of_suggest_unless_a_class_is_named():
+    def settings(**options):
+        (spec,) = generation_strategy(**options).nodes_by_name["MBM"].generator_specs
+        return spec.generator_kwargs["botorch_acqf_options"]
+
+    assert settings(temperature=2) == {**ACQUISITION_SETTINGS, "temperature": 2, "seed": None}
+    assert settings(acquisition=ROVR) == {"seed": None}
 
 
 def test_the_options_reach_the_acquisition_function():
