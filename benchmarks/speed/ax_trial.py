@@ -76,7 +76,8 @@ def _trial(case: Case, ours: bool, seed: int) -> Callable[[], object]:
     if ours:
         client.set_generation_strategy(generation_strategy(seed=seed))
     else:
-        client.configure_generation_strategy()
+        # With the centre, Ax would propose one Sobol point before it turns to the model.
+        client.configure_generation_strategy(initialize_with_center=False)
     rng = random.Random(seed)
     for _ in range(NUM_TRIALS):
         point = case.draw(rng)
