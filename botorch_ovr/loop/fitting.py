@@ -44,7 +44,8 @@ class Fitter:
         self._maximize = maximize
         self._make_model = make_model
         options = fit_options() if make_model is None else {}
-        self._fit_model = fit_model or partial(_maximize_likelihood, **options)
+        fit: Callable[[Model], Any] = partial(_maximize_likelihood, **options)
+        self._fit_model = fit_model or fit
         self._refit_every = check_count("refit_every", refit_every)
         self._steps = 0
         self._parameters: dict[str, Tensor] = {}
