@@ -29,12 +29,12 @@ WEIGHT_DECAY = 1e-3
 
 @cache
 def emulator(name: str) -> Function:
-    return fit_emulator(*read_measurements(_wheel(), name))
+    return fit_emulator(*measurements(name))
 
 
-def read_measurements(wheel: Path, name: str) -> tuple[Tensor, Tensor, bool]:
+def measurements(name: str) -> tuple[Tensor, Tensor, bool]:
     """The inputs in the unit cube, the measurements, and whether larger is better."""
-    with zipfile.ZipFile(wheel) as archive:
+    with zipfile.ZipFile(_wheel()) as archive:
         folder = f"olympus/datasets/dataset_{name}"
         config = json.loads(archive.read(f"{folder}/config.json"))
         rows = archive.read(f"{folder}/data.csv").decode().splitlines()
