@@ -39,7 +39,8 @@ def report(study: Study, results: Results, images: Path) -> str:
 
     def ratios(title: str, pairs: list[tuple[str, str]], entry: str = "regret") -> str:
         rows = []
-        for label, index in [*((p.name, i) for i, p in enumerate(problems)), ("all", ...)]:
+        single = [(problem.name, slice(i, i + 1)) for i, problem in enumerate(problems)]
+        for label, index in [*single, ("all", slice(None))]:
             cells = (
                 paired_ratio(final(a, entry)[index], final(b, entry)[index], FLOOR)
                 for a, b in pairs
