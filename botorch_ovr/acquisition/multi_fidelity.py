@@ -11,10 +11,9 @@ from botorch.models.cost import AffineFidelityCostModel
 from botorch.models.model import Model
 from torch import Tensor
 
-from botorch_ovr._arguments import check_flag, check_number
+from botorch_ovr._arguments import check_number
 from botorch_ovr._seeding import seeded
 from botorch_ovr.acquisition.base import Form, VarianceReduction, check_regularizer
-from botorch_ovr.acquisition.incumbent import incumbent
 from botorch_ovr.acquisition.noise import ObservationNoise
 from botorch_ovr.acquisition.source import OptimaSource
 from botorch_ovr.posterior.feasibility import Constraints
@@ -68,13 +67,11 @@ class MultiFidelityOVR(VarianceReduction):
         observation_noise: ObservationNoise = None,
         seed: int | None = None,
         form: Form = "std",
-        contrast: bool = False,
         c: float | None = 0.0,
         iteration: int | None = None,
     ) -> None:
         super().__init__(model, observation_noise, form)
         self._regularizer = check_regularizer(c, iteration)
-        contrast = check_flag("contrast", contrast)
         if not (cost_model is None or isinstance(cost_model, Model) or callable(cost_model)):
             raise InputDataError(
                 f"cost_model is a {type(cost_model).__name__}. Pass a BoTorch model or a function."
@@ -91,8 +88,7 @@ class MultiFidelityOVR(VarianceReduction):
             inputs = inputs.to(source.belief.user_like)
             self.register_buffer("_unit_cost", self._cost(inputs.unsqueeze(1)).mean())
             self.register_buffer("_start_fidelities", self._fidelities(source.space, inputs))
-            reference = incumbent(goal, source.region) if contrast else None
-            self._keep_optima(goal, inputs, members, X_pending, reference)
+            self._keep_optima(goal, inputs, members, X_pending)
             self._cost(self._starts().unsqueeze(1))  # a cost of 0 at a low fidelity shows now
 
     def _value(self, X: Tensor) -> Tensor:

@@ -4,7 +4,8 @@ from importlib.util import find_spec
 
 if find_spec("ax") is None:
     raise ModuleNotFoundError(
-        "botorch_ovr.ax needs Ax, which is not installed. Run: pip install 'botorch-ovr[ax]'",
+        'botorch_ovr.ax needs Ax. Install the `ax` extra: pip install ".[ax]" in a clone of the '
+        "project.",
         name="ax",
     )
 

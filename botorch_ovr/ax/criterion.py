@@ -1,6 +1,5 @@
 """Which acquisition function an experiment calls for."""
 
-import inspect
 from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
@@ -16,6 +15,10 @@ from botorch_ovr.acquisition.multi_objective import MultiObjectiveOVR
 from botorch_ovr.acquisition.ovr import OVR, ROVR
 from botorch_ovr.theory import regularization_schedule
 
+# Options that the strategy stores beside those of the acquisition function.
+DEFAULTS = "defaults_by_goal"
+TUNED_MODEL = "tuned_model"
+
 
 def choose_criterion(
     chosen: type,
@@ -26,12 +29,16 @@ def choose_criterion(
     iteration: int,
 ) -> tuple[type, dict[str, Any]]:
     """The class that does the job of the `chosen` one here, and options for its constructor."""
-    kind, options = chosen, dict(settings)
+    defaults = settings.get(DEFAULTS, {}).get(_goal(digest, config), {})
+    given = {name: value for name, value in settings.items() if name not in (DEFAULTS, TUNED_MODEL)}
+    kind, options = chosen, defaults | given
     if chosen in (OVR, ROVR) and (config.is_moo or digest.fidelity_features):
         kind = MultiObjectiveOVR if config.is_moo else MultiFidelityOVR
-        # Some settings, such as `contrast`, mean nothing on a Pareto front.
-        meaningless = _arguments(chosen) - _arguments(kind)
-        options = {name: value for name, value in options.items() if name not in meaningless}
+        if options.pop("contrast", False):
+            raise UserInputError(
+                "contrast is given, but applies to neither several objectives nor fidelities. "
+                "Remove it from botorch_acqf_options."
+            )
         if chosen is ROVR and options.get("c") is None:
             # `c=None` would ask for the schedule, but Ax drops every option that is None.
             iteration = options.get("iteration") or iteration
@@ -55,8 +62,12 @@ def choose_criterion(
     return kind, options
 
 
-def _arguments(kind: type) -> set[str]:
-    return set(inspect.signature(kind).parameters)
+def _goal(digest: SearchSpaceDigest, config: TorchOptConfig) -> str:
+    if config.is_moo:
+        return "objectives"
+    if digest.fidelity_features:
+        return "fidelities"
+    return "plain" if config.outcome_constraints is None else "constraints"
 
 
 def _cost_on_log_scale(intercept: float, column: int, X: Tensor) -> Tensor:

@@ -11,11 +11,14 @@ from ax.core.experiment import Experiment
 from ax.core.generator_run import GeneratorRun
 from ax.core.optimization_config import OptimizationConfig
 from ax.generation_strategy.generator_spec import GeneratorSpec
+from ax.generators.torch.botorch_modular.surrogate import SurrogateSpec
 from ax.storage.json_store.decoder import generator_spec_from_json
 from ax.utils.common.constants import Keys
 
 from botorch_ovr._seeding import seeded, step_seed
 from botorch_ovr.ax.acquisition import LOG_SCALE, NUM_TRIALS
+from botorch_ovr.ax.criterion import TUNED_MODEL
+from botorch_ovr.ax.model import tuned_surrogate
 from botorch_ovr.ax.support import check_supported
 
 # Ax's own list also has BilogY, which bends each constrained metric around one bound. That
@@ -38,18 +41,24 @@ class OVRGeneratorSpec(GeneratorSpec):
 
     _fitted_adapter: Any
     _fitted_goal: OptimizationConfig | None = None
+    _surrogate: SurrogateSpec | None = None
 
     def fit(self, experiment: Experiment, data: Data | None = None, **kwargs: Any) -> None:
         check_supported(experiment)
-        goal = experiment.optimization_config
+        goal, options = (
+            experiment.optimization_config,
+            self.generator_kwargs["botorch_acqf_options"],
+        )
         if goal is not self._fitted_goal:
             # Ax would reuse its adapter, and with it the objective and constraints of old.
             self._fitted_adapter, self._fitted_goal = None, goal
+            self._surrogate = tuned_surrogate(experiment) if options[TUNED_MODEL] else None
+        if self._surrogate is not None:
+            kwargs.setdefault("surrogate_spec", self._surrogate)
         is_sum = goal is not None and goal.objective.is_scalarized_objective
         kwargs.setdefault("transforms", _TRANSFORMS_FOR_A_SUM if is_sum else _TRANSFORMS)
-        seed = self.generator_kwargs["botorch_acqf_options"]["seed"]
         # A fit that fails starts again from random hyperparameters.
-        with seeded(step_seed(seed, len(experiment.trials))):
+        with seeded(step_seed(options["seed"], len(experiment.trials))):
             super().fit(experiment, data, **kwargs)
 
     def gen(self, **kwargs: Any) -> GeneratorRun:

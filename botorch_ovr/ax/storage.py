@@ -3,7 +3,11 @@
 The names of these classes are in users' files, so none may change.
 """
 
-from ax.storage.botorch_modular_registry import register_acquisition, register_acquisition_function
+from ax.storage.botorch_modular_registry import (
+    register_acquisition,
+    register_acquisition_function,
+    register_model,
+)
 from ax.storage.json_store.encoders import generator_spec_to_dict
 from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_REGISTRY
 
@@ -12,6 +16,7 @@ from botorch_ovr.acquisition.multi_objective import MultiObjectiveOVR
 from botorch_ovr.acquisition.ovr import OVR, ROVR
 from botorch_ovr.ax.acquisition import OVRAcquisition
 from botorch_ovr.ax.center import OVRCenterNode
+from botorch_ovr.ax.model import OVRSingleTaskGP
 from botorch_ovr.ax.spec import OVRGeneratorSpec
 
 
@@ -19,5 +24,6 @@ def register() -> None:
     for acquisition_function in (OVR, ROVR, MultiObjectiveOVR, MultiFidelityOVR):
         register_acquisition_function(acquisition_function)
     register_acquisition(OVRAcquisition)
+    register_model(OVRSingleTaskGP)
     CORE_ENCODER_REGISTRY[OVRGeneratorSpec] = generator_spec_to_dict
     CORE_DECODER_REGISTRY.update({cls.__name__: cls for cls in (OVRCenterNode, OVRGeneratorSpec)})

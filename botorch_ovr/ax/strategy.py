@@ -8,13 +8,14 @@ from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from botorch.exceptions import InputDataError
 
-from botorch_ovr._arguments import MAX_OPTIMA, check_count, check_number
+from botorch_ovr._arguments import MAX_OPTIMA, check_count, check_flag, check_number
 from botorch_ovr._seeding import check_seed
 from botorch_ovr.acquisition.ovr import OVR, ROVR
 from botorch_ovr.ax.acquisition import OVRAcquisition
 from botorch_ovr.ax.center import OVRCenterNode
+from botorch_ovr.ax.criterion import DEFAULTS, TUNED_MODEL
 from botorch_ovr.ax.spec import OVRGeneratorSpec
-from botorch_ovr.defaults import ACQUISITION_SETTINGS
+from botorch_ovr.defaults import SETTINGS_BY_GOAL
 
 
 def generation_strategy(
@@ -25,6 +26,7 @@ def generation_strategy(
     temperature: float | None = None,
     initialization_budget: int | None = None,
     cost_intercept: float | None = None,
+    tuned_model: bool = True,
 ) -> GenerationStrategy:
     """A strategy for `Client.set_generation_strategy`: the centre, Sobol points, then ROVR.
 
@@ -41,6 +43,8 @@ def generation_strategy(
             included. By default Ax's 5.
         cost_intercept: With a fidelity parameter, a trial costs this plus its fidelity. By
             default 1, as in Ax.
+        tuned_model: Model the objective with the GP of `fit_gp`, if it is one metric and there is
+            no outcome constraint, task or fidelity. False keeps Ax's model throughout.
 
     Raises:
         InputDataError: If an argument is malformed, or could not be saved.
@@ -51,7 +55,9 @@ def generation_strategy(
             "itself. The experiment decides on constraints, objectives and fidelities."
         )
     # The checks return Python's own numbers, which is all that Ax can save.
-    settings: dict[str, Any] = dict(ACQUISITION_SETTINGS) if acquisition is None else {}
+    settings: dict[str, Any] = {TUNED_MODEL: check_flag("tuned_model", tuned_model)}
+    if acquisition is None:
+        settings[DEFAULTS] = {goal: dict(values) for goal, values in SETTINGS_BY_GOAL.items()}
     settings["seed"] = seed = check_seed(seed)
     if num_optima is not None:
         settings["num_optima"] = check_count("num_optima", num_optima, most=MAX_OPTIMA)

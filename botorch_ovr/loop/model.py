@@ -62,10 +62,18 @@ def tuned_gp(
         maximize: Whether the worst observation is the smallest.
         transforms: `SingleTaskGP`'s `input_transform` and `outcome_transform`.
     """
-    lengthscale = lengthscale_prior(X.shape[-1])
+    modules = tuned_modules(X.shape[-1], infer_noise=train_Yvar is None)
+    model = SingleTaskGP(X, Y, train_Yvar, **modules, **transforms)
+    expect_the_worst(model, maximize)
+    return model
+
+
+def tuned_modules(dim: int, *, infer_noise: bool) -> dict[str, Any]:
+    """The kernel and the likelihood, as keyword arguments of `SingleTaskGP`."""
+    lengthscale = lengthscale_prior(dim)
     correlation = MaternKernel(
         nu=2.5,
-        ard_num_dims=X.shape[-1],
+        ard_num_dims=dim,
         lengthscale_prior=lengthscale.prior(),
         lengthscale_constraint=lengthscale.constraint(),
     )
@@ -76,16 +84,15 @@ def tuned_gp(
         outputscale_prior=OUTPUTSCALE.prior(),
         outputscale_constraint=OUTPUTSCALE.constraint(),
     )
-    likelihood = GaussianLikelihood(NOISE.prior(), NOISE.constraint())
-    model = SingleTaskGP(
-        X, Y, train_Yvar, likelihood if train_Yvar is None else None, kernel, **transforms
-    )
-    # A fitted mean rises as the data gather at good points, and then lures the search to the
-    # corners of the box.
+    likelihood = GaussianLikelihood(NOISE.prior(), NOISE.constraint()) if infer_noise else None
+    return {"covar_module": kernel, "likelihood": likelihood}
+
+
+def expect_the_worst(model: SingleTaskGP, maximize: bool) -> None:
+    """A fitted mean rises as the data gather at good points, and lures the search to corners."""
     targets = model.train_targets
     model.mean_module.constant = targets.min() if maximize else targets.max()
     model.mean_module.requires_grad_(False)
-    return model
 
 
 def fit_options() -> dict[str, Any]:

@@ -41,8 +41,7 @@ class _Plane:
         self.points = self.bounds[0].repeat(len(grid), 1)
         self.points[:, self.free] = grid
         self.ax = axes_or_new(ax)
-        for set_label, j in zip((self.ax.set_xlabel, self.ax.set_ylabel), self.free, strict=False):
-            set_label(labels[j])
+        self.ax.set(**{f"{axis}label": labels[j] for axis, j in zip("xy", self.free, strict=False)})
 
     @property
     def is_line(self) -> bool:

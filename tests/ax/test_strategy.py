@@ -1,5 +1,6 @@
 """The course of a campaign: design, goals, running and failed trials, seeds and options."""
 
+import math
 import subprocess
 import sys
 from functools import partial
@@ -10,9 +11,9 @@ import torch
 from ax.api.client import Client
 from botorch.exceptions import InputDataError
 
-from botorch_ovr import OVR, ROVR
+from botorch_ovr import OVR, ROVR, fit_gp
 from botorch_ovr.ax import generation_strategy
-from botorch_ovr.defaults import ACQUISITION_SETTINGS
+from botorch_ovr.theory import regularization_schedule
 from tests.ax.campaigns import (
     acquisition_of,
     ask,
@@ -26,6 +27,8 @@ from tests.ax.campaigns import (
     run,
     unit,
 )
+
+THRESHOLDS = ["loss <= 1", "size >= 0"]
 
 
 def test_it_starts_as_the_default_of_ax_does_and_then_uses_rovr():
@@ -50,13 +53,36 @@ def test_a_design_of_one_trial_is_the_centre():
     assert nodes(client) == ["CenterOfSearchSpace", "MBM"]
 
 
-def test_the_defaults_are_those_of_suggest_unless_a_class_is_named():
-    def settings(**options):
-        (spec,) = generation_strategy(**options).nodes_by_name["MBM"].generator_specs
-        return spec.generator_kwargs["botorch_acqf_options"]
+@pytest.mark.parametrize(
+    ("goal", "options", "expected"),
+    [
+        ({}, {}, (32, True, 1e-4)),
+        ({}, {"num_optima": 5}, (5, True, 1e-4)),
+        ({"outcome_constraints": ["size <= 0.5"]}, {}, (32, False, 1e-4)),
+        ({"objective": "-loss, size", "outcome_constraints": THRESHOLDS}, {}, (64, False, 1e-4)),
+        ({}, {"acquisition": ROVR}, (64, False, regularization_schedule(10, 1))),
+    ],
+)
+def test_the_defaults_follow_the_goal_unless_a_class_is_named(goal, options, expected):
+    client = make_client(strategy=generation_strategy(**options), **goal)
+    ask(attach(client, lambda point: bowl(point) | {"size": point["x"]}, line()))
+    acq = acquisition_of(client)
+    assert (len(acq.optimal_inputs), acq._reference is not None, acq._c) == expected
 
-    assert settings(temperature=2) == {**ACQUISITION_SETTINGS, "temperature": 2, "seed": None}
-    assert settings(acquisition=ROVR) == {"seed": None}
+
+@pytest.mark.parametrize("maximize", [True, False])
+def test_the_objective_has_the_model_of_suggest_unless_that_is_turned_off(maximize):
+    def predictions(**options):
+        client = make_client(objective="loss" if maximize else "-loss", **options)
+        ask(attach(client, lambda p: {"loss": math.sin(9 * p["x"])}, points))
+        return [p["loss"][0] for p in client.predict([{"x": 0.75}, {"x": 1.0}])]
+
+    points = line(11)[:6]
+    X = torch.tensor([[point["x"]] for point in points], dtype=torch.float64)
+    model = fit_gp(X, (9 * X).sin(), [[0], [1]], maximize=maximize)
+    expected = model.posterior(X.new_tensor([[0.75], [1.0]])).mean.flatten().tolist()
+    assert predictions() == pytest.approx(expected, abs=0.01)
+    assert predictions(tuned_model=False) != pytest.approx(expected, abs=0.1)
 
 
 def test_the_options_reach_the_acquisition_function():
@@ -181,6 +207,7 @@ def test_the_step_after_a_failed_trial_draws_new_paths(seed):
         {"temperature": lambda t: 1 / t},
         {"temperature": float("nan")},
         {"num_optima": 0},
+        {"tuned_model": "no"},
         {"initialization_budget": 0},
         {"cost_intercept": -1},
         {"seed": -1},
@@ -201,4 +228,4 @@ def test_the_package_does_not_import_ax_and_names_the_extra_when_it_is_missing()
         "import botorch_ovr.ax"
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "pip install 'botorch-ovr[ax]'" in result.stderr.splitlines()[-1]
+    assert 'pip install ".[ax]"' in result.stderr.splitlines()[-1]

@@ -12,12 +12,12 @@ from torch import Tensor
 
 from benchmarks.regret.fitted.model import fit_default_model
 from benchmarks.regret.fitted.opponents import unit_cube
-from botorch_ovr.defaults import ACQUISITION_SETTINGS
+from botorch_ovr.defaults import SETTINGS_BY_GOAL
 
 EFFORT = {"q": 1, "num_restarts": 10, "raw_samples": 512}
 PROTOCOL = f"1: {EFFORT}"
 # Those of the Ax strategy.
-SETTINGS = tuple(ACQUISITION_SETTINGS.items())
+SETTINGS = {goal: tuple(values.items()) for goal, values in SETTINGS_BY_GOAL.items()}
 
 
 @dataclass(frozen=True)

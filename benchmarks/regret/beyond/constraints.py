@@ -61,7 +61,7 @@ PROBLEMS = (
     Problem("islands2", 0.0, 20),
     Problem("hartmann3", 0.1, 24),
 )
-METHODS = (Method("qLogNEI", "qLogNEI"), Method("ROVR", "ROVR", SETTINGS))
+METHODS = (Method("qLogNEI", "qLogNEI"), Method("ROVR", "ROVR", SETTINGS["constraints"]))
 
 
 def acquisition(method: Method, model: SingleTaskGP, X: Tensor) -> AcquisitionFunction:

@@ -69,8 +69,8 @@ PROBLEMS = (
 )
 METHODS = (
     Method("MF-MES", "MF-MES"),
-    Method("single-fidelity ROVR", "ROVR", SETTINGS),
-    Method("MultiFidelityOVR", "OVR", SETTINGS),
+    Method("single-fidelity ROVR", "ROVR", SETTINGS["plain"]),
+    Method("MultiFidelityOVR", "OVR", SETTINGS["fidelities"]),
 )
 
 

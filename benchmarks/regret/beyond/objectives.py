@@ -46,7 +46,7 @@ PROBLEMS = (
 METHODS = (
     Method("qLogNEHVI", "qLogNEHVI"),
     Method("qLogNParEGO", "qLogNParEGO"),
-    Method("MultiObjectiveOVR", "OVR", tuple(pair for pair in SETTINGS if pair[0] != "contrast")),
+    Method("MultiObjectiveOVR", "OVR", SETTINGS["objectives"]),
 )
 
 
