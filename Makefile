@@ -2,11 +2,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt $(PINS:%=--constraint %)
 # The matrices are small, so more threads only get in each other's way.
 export OMP_NUM_THREADS := 1
 
-.PHONY: demo test lint speed
+.PHONY: demo test lint docs speed tutorials notebooks test-lowest test-install
 
 demo: $(VENV)/.package
 	$(BIN)/python examples/hartmann6.py
@@ -19,8 +19,27 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build
+
 speed: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.speed
+
+tutorials: $(VENV)/.dev
+	$(INSTALL) jupyterlab
+	$(BIN)/jupyter lab tutorials
+
+notebooks: $(VENV)/.dev
+	$(BIN)/python tools/notebooks.py tutorials/*.py
+	$(BIN)/python tools/figure.py
+
+test-lowest:
+	mkdir -p build
+	$(PYTHON) tools/lowest.py > build/lowest.txt
+	$(MAKE) test VENV=.venv-lowest PINS=build/lowest.txt
+
+test-install: $(VENV)/.dev
+	$(BIN)/python tools/check_install.py
 
 # torch goes first and alone, so that no other package picks a newer build. TORCH_INDEX can name
 # a package index that has the CPU build.

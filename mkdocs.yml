@@ -1,0 +1,62 @@
+site_name: botorch-ovr
+site_description: Optimal-point variance reduction for BoTorch and Ax
+strict: true
+# So that the built pages also open from disk.
+use_directory_urls: false
+
+nav:
+  - index.md
+  - method.md
+  - settings.md
+  - models.md
+  - spaces.md
+  - loop.md
+  - ax.md
+  - beyond.md
+  - diagnostics.md
+  - Benchmarks: [speed.md, regret.md, paper.md]
+  - troubleshooting.md
+  - api.md
+  - code.md
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections, navigation.footer]
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__
+
+markdown_extensions:
+  - pymdownx.arithmatex:
+      generic: true
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            merge_init_into_class: true
+            separate_signature: true
+            members_order: source
+            docstring_section_style: list
+            docstring_options:
+              warn_unknown_params: false
+              returns_multiple_items: false
