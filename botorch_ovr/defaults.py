@@ -18,12 +18,12 @@ ACQUISITION_SETTINGS: Mapping[str, Any] = MappingProxyType(
 )
 
 # The same for each kind of goal. docs/beyond.md measures the others.
-_WITHOUT_CONTRAST = MappingProxyType({"temperature": 0.4, "c": 1e-4, "num_optima": 32})
 SETTINGS_BY_GOAL: Mapping[str, Mapping[str, Any]] = MappingProxyType(
     {
         "plain": ACQUISITION_SETTINGS,
-        "constraints": _WITHOUT_CONTRAST,
-        "fidelities": _WITHOUT_CONTRAST,
-        "objectives": MappingProxyType({"temperature": 1.0, "c": 1e-4, "num_optima": 64}),
+        # Cooler paths find no feasible region but the known one.
+        "constraints": MappingProxyType({"temperature": 0.7, "c": 1e-4, "num_optima": 32}),
+        "fidelities": MappingProxyType({"temperature": 0.4, "c": 1e-4, "num_optima": 32}),
+        "objectives": MappingProxyType({"temperature": 0.7, "c": 1e-4, "num_optima": 64}),
     }
 )

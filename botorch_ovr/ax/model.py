@@ -3,6 +3,7 @@
 from typing import Any
 
 from ax.core.experiment import Experiment
+from ax.core.parameter import ChoiceParameter, Parameter
 from ax.generators.torch.botorch_modular.surrogate import ModelConfig, SurrogateSpec
 from ax.generators.torch.botorch_modular.utils import fit_botorch_model
 from botorch.fit import fit_gpytorch_mll
@@ -57,10 +58,17 @@ def tuned_surrogate(experiment: Experiment) -> SurrogateSpec | None:
         goal is None
         or len(goal.objective.metric_signatures) != 1
         or goal.outcome_constraints
-        or any(p.is_fidelity or getattr(p, "is_task", False) for p in parameters)
+        or any(map(_needs_another_model, parameters))
     ):
         return None
     ((signature, weight),) = goal.objective.metric_weights
     options = {"maximize": weight > 0}
     config = ModelConfig(botorch_model_class=OVRSingleTaskGP, model_options=options, name="tuned")
     return SurrogateSpec([ModelConfig()], metric_to_model_configs={signature: [config]})
+
+
+def _needs_another_model(parameter: Parameter) -> bool:
+    is_choice = isinstance(parameter, ChoiceParameter)
+    return bool(
+        parameter.is_fidelity or (is_choice and (parameter.is_task or not parameter.is_ordered))
+    )

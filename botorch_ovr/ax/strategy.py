@@ -44,7 +44,7 @@ def generation_strategy(
         cost_intercept: With a fidelity parameter, a trial costs this plus its fidelity. By
             default 1, as in Ax.
         tuned_model: Model the objective with the GP of `fit_gp`, if it is one metric and there is
-            no outcome constraint, task or fidelity. False keeps Ax's model throughout.
+            no outcome constraint, unordered choice, task or fidelity. False keeps Ax's model.
 
     Raises:
         InputDataError: If an argument is malformed, or could not be saved.

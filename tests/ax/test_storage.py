@@ -25,8 +25,9 @@ from tests.ax.campaigns import (
     run,
 )
 
-# Never regenerate this file: it stands for the files that users have.
+# Never regenerate these files: they stand for the files that users have.
 SAVED_BY_0_1 = Path(__file__).parent / "fixtures" / "saved_by_0.1.json"
+WITH_OUR_MODEL = SAVED_BY_0_1.with_name("saved_by_0.1_with_our_model.json")
 
 RESUME = """
 import json, sys
@@ -100,3 +101,11 @@ def test_the_experiment_that_the_first_release_saved_loads_and_goes_on(tmp_path)
     assert acquisition.c == 1e-4 and acquisition._reference is not None
     assert len(optima["x"]) == 24 and (optima["x"] + optima["y"] <= 1 + 1e-9).all()
     client.save_to_json_file(tmp_path / "saved.json")
+
+
+def test_so_does_one_whose_trials_name_our_model():
+    assert "OVRSingleTaskGP" in WITH_OUR_MODEL.read_text()
+    client = Client.load_from_json_file(WITH_OUR_MODEL)
+    assert len(nodes(client)) == 6
+    ask(client)
+    assert optima_of(client)["x"].median().item() == pytest.approx(0.3, abs=0.05)

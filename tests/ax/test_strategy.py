@@ -229,3 +229,18 @@ def test_the_package_does_not_import_ax_and_names_the_extra_when_it_is_missing()
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert 'pip install ".[ax]"' in result.stderr.splitlines()[-1]
+
+
+def test_unordered_choices_keep_the_model_of_ax():
+    def model_of(parameters):
+        client = make_client(parameters, initialization_budget=3)
+        run(client, bowl, 4)
+        (model,) = {
+            type(part).__name__
+            for part in acquisition_of(client).model.modules()
+            if hasattr(part, "covar_module")
+        }
+        return model
+
+    assert model_of([unit("x"), unit("y")]) == "OVRSingleTaskGP"
+    assert model_of([unit("x"), colour()]) == "SingleTaskGP"
