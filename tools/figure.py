@@ -1,13 +1,19 @@
-"""Draw the picture of one step that the README and the manual show."""
+"""Draw the picture of one step, and the one that the code of the diagnostics page makes."""
 
 from pathlib import Path
 
 import torch
 from botorch.models import SingleTaskGP
+from check_install import code_of
 from matplotlib import pyplot
 
 from botorch_ovr import OVR, draw_paths, maximize_paths
 from botorch_ovr.plotting import plot_acquisition, plot_posterior
+
+IMAGES = Path(__file__).parents[1] / "docs" / "img"
+
+exec(code_of("docs/diagnostics.md"), {})
+pyplot.savefig(IMAGES / "diagnostics.png", dpi=80)
 
 torch.set_default_dtype(torch.float64)
 bounds, grid = torch.tensor([[0.0], [1.0]]), torch.linspace(0, 1, 400).unsqueeze(-1)
@@ -36,4 +42,4 @@ plot_acquisition(acq, bounds, ax=axes[2])
 axes[2].set(title="Take the query that lowers it most", ylabel="share of σ removed")
 for ax in axes[::2]:
     ax.get_legend().remove()
-figure.savefig(Path(__file__).parents[1] / "docs" / "img" / "method.png", dpi=90)
+figure.savefig(IMAGES / "method.png", dpi=90)
