@@ -53,7 +53,10 @@ def draw_curves(
             axes.set_ylim(bottom=0.7 * least)
         axes.spines[["top", "right"]].set_visible(False)
     entries = figure.axes[0].get_legend_handles_labels()
-    figure.legend(*entries, loc="outside upper center", ncols=len(entries[1]), frameon=False)
+    spacing = {"columnspacing": 1.0, "handletextpad": 0.4}
+    figure.legend(
+        *entries, loc="outside upper center", ncols=len(entries[1]), frameon=False, **spacing
+    )
     figure.supxlabel(labels[0], fontsize="medium")
     figure.supylabel(labels[1], fontsize="medium")
     figure.savefig(path, dpi=90, metadata={"Software": None})
