@@ -92,3 +92,15 @@ def as_column(name: str, value: Any, rows: int, *, allow_nonfinite: bool = False
             f"for each point, in shape ({rows},) or ({rows}, 1)."
         )
     return column.reshape(rows, 1)
+
+
+def check_same_rows(name: str, table: Any, other_name: str, other: Any) -> None:
+    """Rows are matched by position, so two pandas objects must not be sorted differently."""
+    first, second = (getattr(value, "index", None) for value in (table, other))
+    if not (hasattr(first, "equals") and hasattr(second, "equals")):
+        return
+    if list(first) != list(second) and set(first) == set(second):  # type: ignore[arg-type]
+        raise InputDataError(
+            f"{name} and {other_name} have the same index in different orders. Sort them alike, "
+            f"as with {other_name}.loc[{name}.index]."
+        )

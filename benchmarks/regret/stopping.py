@@ -106,5 +106,5 @@ BELIEFS = (
     Belief("lengthscale doubled", 2.0),
     Belief("default model fitted", None),
 )
-PROTOCOL = f"1: {BUDGET}, {DESIGN}, {SIDE}, {dict(ACQUISITION_SETTINGS)}"
+PROTOCOL = f"2: {BUDGET}, {DESIGN}, {SIDE}, {dict(ACQUISITION_SETTINGS)}"
 STUDY = Study("stopping", [Problem()], BELIEFS, range(100), run, PROTOCOL, report)

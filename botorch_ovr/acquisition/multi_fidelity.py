@@ -18,7 +18,7 @@ from botorch_ovr.acquisition.noise import ObservationNoise
 from botorch_ovr.acquisition.source import OptimaSource
 from botorch_ovr.posterior.feasibility import Constraints
 from botorch_ovr.posterior.goal import read_goal
-from botorch_ovr.space.region import Region
+from botorch_ovr.space.region import SAME_POINT, Region
 from botorch_ovr.space.search_space import SearchSpace
 
 CostModel: TypeAlias = Model | Callable[[Tensor], Tensor]
@@ -138,7 +138,17 @@ def _check_targets(targets: Any, source: OptimaSource) -> dict[int, float]:
             f"target_fidelities is {targets!r}. Pass a dict from the indices of the fidelity "
             f"inputs, which are below {dim}, to their target values, such as {{{dim - 1}: 1.0}}."
         )
-    return {
+    checked = {
         int(j) % dim: check_number(f"target_fidelities[{j}]", value, least=-torch.inf)
         for j, value in targets.items()
     }
+    if (space := source.space) is None:
+        return checked
+    for j, value in checked.items():
+        nearest = space.snap(torch.full_like(space.width, value))[j]
+        if (nearest - value).abs() > SAME_POINT * space.unit[j]:
+            raise InputDataError(
+                f"target_fidelities gives input {j} the value {value:g}, which the space does not "
+                f"allow; the nearest is {nearest:g}. Pass the target in the units of that input."
+            )
+    return checked

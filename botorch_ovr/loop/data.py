@@ -8,7 +8,7 @@ import torch
 from botorch.exceptions import InputDataError
 from torch import Tensor
 
-from botorch_ovr._arguments import as_column, as_floats, as_points
+from botorch_ovr._arguments import as_column, as_floats, as_points, check_same_rows
 from botorch_ovr.space.region import Region
 
 
@@ -45,6 +45,8 @@ class Observations:
 
 
 def read_observations(train_X: Any, train_Y: Any, train_Yvar: Any, region: Region) -> Observations:
+    check_same_rows("train_X", train_X, "train_Y", train_Y)
+    check_same_rows("train_X", train_X, "train_Yvar", train_Yvar)
     X = as_points("train_X", train_X, region.dim)
     Y = as_column("train_Y", train_Y, len(X))
     Yvar = None if train_Yvar is None else _noise_column(train_Yvar, len(X)).to(region.bounds)

@@ -20,6 +20,7 @@ from torch import Tensor
 from botorch_ovr._arguments import check_count
 from botorch_ovr.loop.data import Observations
 from botorch_ovr.loop.model import fit_options, tuned_gp
+from botorch_ovr.posterior.suspicions import note_direction
 from botorch_ovr.space.region import Region
 
 
@@ -67,7 +68,9 @@ class Fitter:
 
     def _build(self, data: Observations) -> Model:
         if self._make_model is None:
-            return _default_model(data, self._region, self._maximize)
+            model = _default_model(data, self._region, self._maximize)
+            note_direction(model, self._maximize)
+            return model
         tensors = [t.clone() for t in (data.X, data.Y, data.Yvar) if t is not None]
         return self._make_model(*tensors)
 

@@ -11,7 +11,14 @@ from botorch.models.model import Model
 from torch import Tensor
 from tqdm.auto import tqdm
 
-from botorch_ovr._arguments import MAX_BATCH, as_column, as_points, check_count, check_number
+from botorch_ovr._arguments import (
+    MAX_BATCH,
+    as_column,
+    as_points,
+    check_count,
+    check_number,
+    check_same_rows,
+)
 from botorch_ovr._seeding import check_seed
 from botorch_ovr.loop.data import Observations
 from botorch_ovr.loop.design import default_design_size
@@ -88,7 +95,8 @@ def optimize(
         track_regret: After each evaluation from the end of the design on, put samples of the
             recommendation's regret in `result.regret`. This takes longer than the step itself.
         stop_regret: Track it, and stop once it is at most this, in the units of Y, with the
-            posterior probability `stop_probability`.
+            posterior probability `stop_probability`. No run stops before it has ten values, twice
+            its design, and a range of values wider than this.
         stop_probability: At most 0.999.
 
     Returns:
@@ -164,6 +172,7 @@ def _drive(
 def _initial_data(X: Any, Y: Any, region: Region) -> Observations:
     if (X is None) != (Y is None):
         raise InputDataError("initial_X and initial_Y go together. Pass both, or neither.")
+    check_same_rows("initial_X", X, "initial_Y", Y)
     X = as_points("initial_X", [] if X is None else X, region.dim)
     Y = as_column("initial_Y", [] if Y is None else Y, len(X), allow_nonfinite=True)
     if Y.isinf().any():

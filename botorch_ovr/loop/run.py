@@ -69,7 +69,7 @@ class Run:
         return Result(self.data, self._errors, self._stepper, self._rule)
 
     def may_stop(self) -> bool:
-        """Record the regret, if that is asked for. A model of half a design is not consulted."""
+        """Record the regret, if that is asked for, from the end of the design on."""
         if not self._rule.active or len(self.data.successes) < max(self._design_size, 2):
             return False
         result, stepper = self.result(), self._stepper
@@ -77,7 +77,7 @@ class Run:
         sample = partial(sample_regret, result.model, None, x=result.best_x, **options)
         # Another stream than the steps', so that tracking does not change the run.
         with seeded(step_seed(self._seed ^ 1, len(self.data))):
-            self._rule.update(len(self.data), sample)
+            self._rule.update(self.data, self._design_size, sample)
         return self._rule.met
 
     def summary(self) -> dict[str, str]:

@@ -68,6 +68,8 @@ class Stepper:
         # can be counted.
         distinct = not data.shows_noise and (data.Yvar is not None or region.is_finite)
         avoid = torch.cat([data.X, pending]) if distinct else failed
+        # Whether it is useless shows only in its result, so no point runs twice at once.
+        avoid = avoid if data.shows_noise else torch.cat([avoid, pending])
         if region.points is not None and region.is_among(region.points, avoid).all():
             raise SpaceExhaustedError
 
@@ -89,7 +91,9 @@ class Stepper:
         explore_if_unanimous(acquisition)
         region = query_region(acquisition, region)
         weight = partial(chance_of_success, data=data, region=region) if len(failed) else None
-        return propose(acquisition, region, q, avoid=avoid, distinct=distinct, weight=weight)
+        return propose(
+            acquisition, region, q, avoid=avoid, distinct=not data.shows_noise, weight=weight
+        )
 
 
 def chance_of_success(X: Tensor, *, data: Observations, region: Region) -> Tensor:

@@ -7,11 +7,13 @@ from botorch.exceptions import InputDataError
 from torch import Tensor
 
 from botorch_ovr._arguments import check_flag, check_number, check_probability
+from botorch_ovr.loop.data import Observations
 
 _SAMPLES = 128
 # A verdict needs enough samples that this many are expected beyond the tolerance.
 _TAIL_SAMPLES = 25
 _MOST_PROBABLE = 0.999
+_LEAST_OBSERVATIONS = 10
 
 
 class StoppingRule:
@@ -34,14 +36,17 @@ class StoppingRule:
         self.history: dict[int, Tensor] = {}
         self.met = False
 
-    def update(self, evaluations: int, sample: Callable[[int], Tensor]) -> None:
+    def update(self, data: Observations, design_size: int, sample: Callable[[int], Tensor]) -> None:
         """Record the regret, given a function that draws so many new samples of it."""
-        regret = sample(_SAMPLES)
+        Y, regret = data.successes.Y, sample(_SAMPLES)
+        # A model of a few points, or of a plateau, is sure that there is nothing to find.
+        informed = len(Y) >= max(2 * design_size, _LEAST_OBSERVATIONS)
+        informed &= self._tolerance is not None and bool(Y.max() - Y.min() > self._tolerance)
         # Asking at every step would sooner or later find lucky samples, so new ones must agree.
-        if self._allows_stopping(regret):
+        if informed and self._allows_stopping(regret):
             regret = sample(max(2 * _SAMPLES, math.ceil(_TAIL_SAMPLES / (1 - self._probability))))
-        self.history[evaluations] = regret
-        self.met = self._allows_stopping(regret)
+        self.history[len(data)] = regret
+        self.met = informed and self._allows_stopping(regret)
 
     def _allows_stopping(self, regret: Tensor) -> bool:
         if self._tolerance is None:

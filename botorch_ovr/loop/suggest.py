@@ -71,7 +71,7 @@ def suggest(
     region = region_of(space)
     q = check_count("q", q, most=MAX_BATCH)
     X = as_points("train_X", train_X, region.dim)
-    data = read_observations(X, train_Y, train_Yvar, region)
+    data = read_observations(train_X, train_Y, train_Yvar, region)
     pending = as_points("X_pending", [] if X_pending is None else X_pending, region.dim).to(data.X)
     check_count("q plus the rows of X_pending", q + len(pending), most=MAX_BATCH)
     settings = {"num_optima": num_optima, "temperature": temperature, "c": c}

@@ -21,6 +21,7 @@ from botorch_ovr.space.parsing import parse_bounds
 
 _GRID_SIZES = {1: 400, 2: 64}
 _SCORED_AT_ONCE = 256
+_LOG_RANGE = 12
 
 
 class _Plane:
@@ -154,6 +155,9 @@ def plot_acquisition(
     plane = _Plane(bounds, names, ax)
     X = plane.points.to(reference_tensor(acquisition.model, plane.points))
     values = torch.cat([acquisition(rows.unsqueeze(1)) for rows in X.split(_SCORED_AT_ONCE)])
+    # A logarithmic value falls so far near the data that its peaks would not show.
+    if getattr(acquisition, "_log", False):
+        values = values.clamp_min(values.max() - _LOG_RANGE)
     plane.draw(values, type(acquisition).__name__, CHOICE, "Greens")
     if (optima := getattr(acquisition, "optimal_inputs", None)) is not None:
         plane.mark_optima(optima.reshape(-1, X.shape[1]))

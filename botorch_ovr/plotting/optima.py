@@ -42,6 +42,8 @@ def plot_optima(
     Returns:
         The d axes.
     """
+    if isinstance(optima, tuple) and len(optima) == 2 and isinstance(optima[0], Tensor):
+        raise InputDataError("optima is a pair. Pass the first result of sample_optima.")
     region = region_of(resolve_space(bounds, space))
     points, labels = as_points("optima", optima, region.dim), input_names(names, region.dim)
     if len(points) == 0:
@@ -65,10 +67,12 @@ def plot_optima(
             values = array(column).clip(lower, upper)
             ax.hist(values, bins=_BINS, range=(lower, upper), weights=shares, color=OPTIMA)
         if position is not None:
-            ax.axvline(position.item(), color=DATA, ls="--", lw=1.2)
+            ax.axvline(position.item(), color=DATA, ls="--", lw=1.2, label="best_x")
         ax.set_xlabel(label)
         if j == 0 or (axes is None and j % _COLUMNS == 0):
             ax.set_ylabel("share of the optima")
+    if best is not None:
+        panels[0].legend(fontsize="small")
     return panels
 
 

@@ -20,8 +20,11 @@ def plot_progress(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.plot(count, y, "o", color=DATA, ms=3, alpha=0.5, label="observed")
     ax.step(count, best, where="post", color=MODEL, label="best so far")
     if failed.any():
-        heights, bottom = np.full(failed.sum(), 0.03), ax.get_xaxis_transform()
-        ax.plot(count[failed], heights, "x", color=OPTIMA, transform=bottom, label="failed")
+        heights, edge = (
+            np.full(failed.sum(), 0.02 if result.maximize else 0.98),
+            ax.get_xaxis_transform(),
+        )
+        ax.plot(count[failed], heights, "x", color=OPTIMA, transform=edge, label="failed")
     return _finished(ax, "objective")
 
 

@@ -22,6 +22,7 @@ from botorch_ovr.posterior.snapshot import (
     training_inputs,
     unknown_inputs_error,
 )
+from botorch_ovr.posterior.suspicions import noted_direction, warn_if_far_from_data
 from botorch_ovr.space.parsing import widest_dtype
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
@@ -62,6 +63,7 @@ class Belief:
 
     def __init__(self, model: Model, points: Tensor | None = None, name: str = "bounds") -> None:
         check_model(model)
+        self.noted_direction = noted_direction(model)
         # What the user passes and gets, and what the inside works in.
         self.user_like = reference_tensor(model, points)
         self.like = self.user_like.to(widest_dtype(self.user_like.device))
@@ -133,6 +135,7 @@ class Belief:
 
     def optimum_region(self, region: Region) -> Region:
         """Those of them where the optimum may lie."""
+        warn_if_far_from_data(region.to(self.like), self.train_X)
         for part in self._parts:
             region = domain.restrict_to_target_task(region, part.model)
         return self.query_region(region)

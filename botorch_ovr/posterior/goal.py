@@ -14,6 +14,7 @@ from botorch_ovr._arguments import as_floats
 from botorch_ovr.posterior.belief import Belief
 from botorch_ovr.posterior.feasibility import OutcomeConstraints, read_constraints
 from botorch_ovr.posterior.objective import Objective, read_objective, weighted_objective
+from botorch_ovr.posterior.suspicions import warn_if_negated, warn_if_turned_around
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ def read_goal(
     belief: Belief, posterior_transform: PosteriorTransform | None, maximize: bool, constraints: Any
 ) -> Goal:
     objective = read_objective(belief, posterior_transform, maximize)
+    warn_if_turned_around(belief.noted_direction, bool(objective.sign * objective.weights[0] > 0))
     return Goal((objective,), read_constraints(belief, constraints))
 
 
@@ -81,7 +83,10 @@ def read_pareto_goal(
         weighted_objective(belief, row, 0.0, flag, "objectives")
         for row, flag in zip(weights, flags, strict=True)
     )
-    return Goal(tuple(read), outcome_constraints, ref_point)
+    goal = Goal(tuple(read), outcome_constraints, ref_point)
+    if ref_point is not None and len(belief.train_X):
+        warn_if_negated(ref_point, goal.signs, goal.values(belief.mean(belief.train_X)))
+    return goal
 
 
 def _objective_weights(belief: Belief, objectives: Any) -> Tensor:
@@ -95,11 +100,11 @@ def _objective_weights(belief: Belief, objectives: Any) -> Tensor:
         return table.to(belief.like)
     indices = objectives.tolist() if hasattr(objectives, "tolist") else objectives
     valid = table.ndim == 1 and all(
-        isinstance(j, Integral) and not isinstance(j, bool) and -m <= int(j) < m for j in indices
+        isinstance(j, Integral) and not isinstance(j, bool) and 0 <= int(j) < m for j in indices
     )
-    if not valid or not 0 < len(indices) == len({j % m for j in indices}):
+    if not valid or not 0 < len(indices) == len(set(indices)):
         raise InputDataError(
             f"objectives is {objectives!r}, and the model has {m} outputs. Pass distinct indices "
-            f"of outputs, or one row of {m} weights for each objective."
+            f"from 0, or one row of {m} weights for each objective. Directions go in maximize."
         )
     return outputs[list(indices)]

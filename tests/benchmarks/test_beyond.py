@@ -43,6 +43,7 @@ def test_a_short_study_runs_every_method_and_reports(name, budget, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::botorch.exceptions.InputDataWarning")
-def test_a_tolerance_beyond_the_range_of_the_function_stops_at_once_and_rightly():
-    record = stopping.run(stopping.Problem(tolerance=20.0), stopping.BELIEFS[0], seed=0)
-    assert record == {"stopped": True, "evaluations": stopping.DESIGN, "claimed": 1, "within": True}
+def test_a_wide_tolerance_stops_soon_and_rightly():
+    record = stopping.run(stopping.Problem(tolerance=1.5), stopping.BELIEFS[0], seed=0)
+    assert record["stopped"] and record["within"] and record["claimed"] >= 0.9
+    assert record["evaluations"] < stopping.BUDGET / 2

@@ -60,12 +60,11 @@ def test_one_fidelity_is_plain_ovr():
 
 
 @pytest.mark.parametrize("make", [gp, fidelity_gp])
-def test_the_optima_are_those_of_the_target_even_if_it_cannot_be_queried(make):
-    model, cheap = make(), tensor([[0, 0, 0], [1, 1, 0.5]])
-    acq = MultiFidelityOVR(model, cheap, target_fidelities={-1: 1.0}, num_optima=8, seed=0)
+def test_the_optima_are_those_of_the_target(make):
+    model = make()
+    acq = MultiFidelityOVR(model, BOX, target_fidelities={-1: 1.0}, num_optima=8, seed=0)
     space = SearchSpace(BOX, fixed_features={2: 1.0})
     assert_close(acq.optimal_inputs, sample_optima(model, space=space, num_optima=8, seed=0)[0])
-    assert acq.initial_conditions(20)[..., 2].max() <= 0.5
 
 
 @pytest.mark.parametrize(("lengthscale", "chosen"), [(10.0, 0.0), (0.1, 1.0)])
@@ -115,6 +114,7 @@ def test_a_learned_cost_is_its_posterior_mean():
         ({"target_fidelities": {3: 1.0}}, "target_fidelities is"),
         ({"target_fidelities": [1.0]}, "target_fidelities is"),
         ({"target_fidelities": {2: torch.nan}}, r"target_fidelities\[2\]"),
+        ({"target_fidelities": {2: 100.0}}, "which the space does not allow"),
         ({"cost_model": 3.0}, "cost_model is a float"),
         ({"cost_model": lambda X: X[..., 2]}, "Costs must be positive"),
         ({"cost_model": lambda X: X.sum()}, "cost_model returned shape"),

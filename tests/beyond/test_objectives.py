@@ -161,7 +161,8 @@ def test_six_objectives_give_a_batch_of_distinct_points():
     ("options", "message"),
     [
         ({"objectives": [0, 3]}, "objectives is"),
-        ({"objectives": [0, -3]}, "distinct"),
+        ({"objectives": [0, 0]}, "distinct"),
+        ({"objectives": [1, -1]}, "Directions go in maximize"),
         ({"objectives": []}, "objectives is"),
         ({"objectives": [0.5, 1]}, "objectives is"),
         ({"objectives": [[1, 0, 0], [0, 0, 0]]}, "objectives has the weights"),

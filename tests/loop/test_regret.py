@@ -80,9 +80,15 @@ def test_a_run_stops_once_the_regret_is_probably_within_the_tolerance():
     options = {"maximize": False, "stop_regret": 1.0, "progress": False, "seed": 0}
     result = optimize(f, f.bounds, budget=80, q=4, **options)
     assert result.converged and len(result.X) < 80
-    *earlier, last = ((regret <= 1).double().mean() for regret in result.regret.values())
-    assert last >= 0.95 > max(earlier)
+    *earlier, last = ((r <= 1).double().mean() for n, r in result.regret.items() if n >= 10)
+    assert last >= 0.95 > max(earlier, default=0)
     assert f(result.best_x) - f.optimal_value <= 1
+
+
+def test_a_plateau_is_not_taken_for_convergence():
+    options = {"stop_regret": 0.05, "q": 6, **QUICK}
+    result = optimize(lambda X: 1e-3 * X[:, 0], unit_box(2), budget=18, **options)
+    assert result.regret[12].max() < 0.05 and len(result.X) == 18 and not result.converged
 
 
 def test_data_that_already_settle_it_cost_no_evaluation():
