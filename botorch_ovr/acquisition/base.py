@@ -1,67 +1,30 @@
-"""What all variance-reduction criteria share: scoring batches, pending points, and state."""
+"""What all variance-reduction criteria share: BoTorch's interface, pending points, and state."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Literal, Self
+from functools import partial
+from typing import Any, Self
 
 import torch
 from botorch.acquisition import AcquisitionFunction
 from botorch.exceptions import InputDataError
 from botorch.models.model import Model
-from gpytorch.settings import min_fixed_noise
 from torch import Tensor
 
 from botorch_ovr._arguments import MAX_BATCH, as_points, check_count, check_number
-from botorch_ovr.acquisition.lookahead import Lookahead, Targets, std_drop
+from botorch_ovr.acquisition.lookahead import Targets
 from botorch_ovr.acquisition.noise import ObservationNoise, check_noise
+from botorch_ovr.acquisition.scorer import Form, Scorer, coincide
 from botorch_ovr.acquisition.targets import weigh_targets
 from botorch_ovr.posterior.belief import Belief, Route
 from botorch_ovr.posterior.goal import Goal
 from botorch_ovr.space.region import Region
 from botorch_ovr.theory import regularization_schedule
 
-Form = Literal["std", "variance"]
-
-# As a share of the data's extent.
-_COINCIDENT = 1e-6
-
-
-@dataclass(frozen=True)
-class _Scorer:
-    """All that is computed once for given optima and pending points."""
-
-    lookahead: Lookahead
-    variance: Tensor  # E x 1 x M x G
-    floor: Tensor  # G
-    weights: Tensor  # E x 1 x M x G
-    before: Tensor  # s, the weighted uncertainty at the optima before X is observed
-    c: float
-    settled: bool
-
 
 def check_regularizer(c: float | None, iteration: int | None) -> tuple[float | None, int | None]:
     return (
         None if c is None else check_number("c", c),
         None if iteration is None else check_count("iteration", iteration),
-    )
-
-
-def _observed_exactly(belief: Belief, targets: Targets, pending: Tensor, variance: Tensor) -> bool:
-    """Whether all optima are data without noise, so that their σ is only GPyTorch's jitter."""
-    jitter = min_fixed_noise.value(belief.user_like.dtype) * targets.directions.square().sum(-1)
-    exact = bool((variance <= 1.01 * jitter).all())
-    return exact and _coincide(targets.points, torch.cat([belief.train_X, pending]))
-
-
-def _coincide(points: Tensor, data: Tensor) -> bool:
-    """Whether each point is one of the data."""
-    if len(data) == 0:
-        return False
-    extent = data.amax(0) - data.amin(0)
-    extent = extent.where(extent > 0, 1.0)
-    return all(
-        torch.cdist(chunk / extent, data / extent, p=torch.inf).amin(-1).max() <= _COINCIDENT
-        for chunk in points.split(1024)
     )
 
 
@@ -85,7 +48,7 @@ class VarianceReduction(AcquisitionFunction):
         self._regularizer = check_regularizer(0.0, None)
         self._exploring = False
         self._cached_belief: Belief | None = None
-        self._cached_scorer: _Scorer | None = None
+        self._cached_scorer: Scorer | None = None
         self.X_pending: Tensor | None = None
 
     @property
@@ -116,7 +79,7 @@ class VarianceReduction(AcquisitionFunction):
         Returns:
             `batch`, in the units of Y. Smaller is better.
         """
-        return self._in_chunks(lambda X: self._scorer.before - self._gain(X), X)
+        return self._in_chunks(self._scorer.criterion, X)
 
     def standard_error(self, X: Tensor, baseline: Tensor | None = None) -> Tensor:
         """The Monte Carlo standard error of `criterion(X)`, from sampling only M optima.
@@ -131,20 +94,10 @@ class VarianceReduction(AcquisitionFunction):
         Returns:
             `batch`, in the units of Y. Infinite if M is 1.
         """
-        scorer, count = self._scorer, len(self.optimal_inputs)
-        start = (scorer.weights * self._uncertainty(scorer.variance)).sum((0, 3))
         if baseline is not None:
-            points = as_points("baseline", baseline, self._belief.dim).to(start)
-            check_count("The number of rows of baseline", len(points), most=MAX_BATCH)
-            start = self._drops(scorer.lookahead(points.unsqueeze(0), own=False)[0]).sum((0, 3))
-        share = scorer.weights[..., 0].sum(0) / scorer.weights[..., 0].sum()
-
-        def error(X: Tensor) -> Tensor:
-            terms = start - self._drops(scorer.lookahead(X, own=False)[0]).sum((0, 3))
-            spread = (terms - share * terms.sum(-1, keepdim=True)).norm(dim=-1)
-            return spread * (count / (count - 1)) ** 0.5 if count > 1 else spread + torch.inf
-
-        return self._in_chunks(error, X)
+            baseline = as_points("baseline", baseline, self._belief.dim).to(self._belief.like)
+            check_count("The number of rows of baseline", len(baseline), most=MAX_BATCH)
+        return self._in_chunks(partial(self._scorer.standard_error, baseline=baseline), X)
 
     def set_X_pending(self, X_pending: Tensor | None = None) -> None:
         """Count these `p x d` points as observed. The optima stay the same."""
@@ -222,60 +175,25 @@ class VarianceReduction(AcquisitionFunction):
         return self._cached_belief
 
     @property
-    def _scorer(self) -> _Scorer:
+    def _scorer(self) -> Scorer:
         if self._cached_scorer is None:
             with torch.no_grad():
                 self._cached_scorer = self._build_scorer()
         return self._cached_scorer
 
-    def _build_scorer(self) -> _Scorer:
+    def _build_scorer(self) -> Scorer:
         belief = self._belief
         optima = self.optimal_inputs.to(belief.like)
         pending = optima[:0] if self.X_pending is None else self.X_pending.to(optima)
         reference = None if self._reference is None else self._reference.to(optima)
         targets = Targets(optima, self._directions.to(optima), reference)
-        lookahead = Lookahead(belief, targets, pending, self._observation_noise)
-        floor = 1e-3 * lookahead.resolution
-        variance = torch.maximum(lookahead.variance, floor).unsqueeze(1)
-        weights = self._weights.to(optima).unsqueeze(1)
-        before = (weights * self._uncertainty(variance)).sum()
-        resolved = ((variance <= 4 * lookahead.resolution) | (weights == 0)).all()
-        settled = (
-            self._exploring
-            or bool(resolved)
-            or _observed_exactly(belief, targets, pending, lookahead.variance)
-        )
-        return _Scorer(lookahead, variance, floor, weights, before, self._c, settled)
-
-    def _uncertainty(self, variance: Tensor) -> Tensor:
-        return variance.sqrt() if self._form == "std" else variance
-
-    def _own_uncertainty(self, variance: Tensor) -> Tensor:
-        """`E x b x q x G -> b`."""
-        scorer = self._scorer
-        uncertainty = self._uncertainty(torch.maximum(variance, scorer.floor))
-        return uncertainty.mean((0, 2)) @ scorer.weights.sum((0, 1, 2))
-
-    def _drops(self, explained: Tensor) -> Tensor:
-        """The weighted fall of each uncertainty: `E x b x M x G`."""
-        scorer = self._scorer
-        if self._form == "std":
-            explained = std_drop(scorer.variance, explained, scorer.floor)
-        return explained * scorer.weights
-
-    def _gain(self, X: Tensor) -> Tensor:
-        scorer = self._scorer
-        explained, own = scorer.lookahead(X, own=scorer.c > 0)
-        gain = self._drops(explained).sum((0, 2, 3))
-        return gain if own is None else gain + scorer.c * self._own_uncertainty(own)
+        weights, noise = self._weights.to(optima), self._observation_noise
+        return Scorer(belief, targets, weights, pending, noise, self._form, self._c)
 
     def _value(self, X: Tensor) -> Tensor:
         scorer = self._scorer
-        if not scorer.settled:
-            return self._gain(X) / scorer.before
-        own = scorer.lookahead(X, own=True)[1]
-        assert own is not None
-        return self._own_uncertainty(own) / self._uncertainty(scorer.lookahead.prior_scale).sum()
+        explores = self._exploring or scorer.nothing_to_learn
+        return scorer.exploration(X) if explores else scorer.share_removed(X)
 
     def _in_chunks(self, function: Callable[[Tensor], Tensor], X: Tensor) -> Tensor:
         belief = self._belief
@@ -285,7 +203,7 @@ class VarianceReduction(AcquisitionFunction):
         q = check_count("q", X.shape[-2], most=MAX_BATCH)
         # As everywhere in BoTorch, `q x d` is one batch and has a value of shape 1.
         shape, batches = X.shape[:-2] or (1,), X.reshape(-1, q, belief.dim).to(belief.like)
-        size = self._scorer.lookahead.batches_at_once(q)
+        size = self._scorer.batches_at_once(q)
         if 0 < len(batches) <= size:
             return function(batches).view(shape).to(belief.user_like)
         # One output, filled in place: many small survivors would fragment the heap.
@@ -296,7 +214,7 @@ class VarianceReduction(AcquisitionFunction):
 
     def __setattr__(self, name: str, value: Any) -> None:
         # BoTorch's wrappers also assign pending points directly.
-        if name in ("X_pending", "optimal_inputs", "_weights", "_regularizer", "_exploring"):
+        if name in ("X_pending", "optimal_inputs", "_weights", "_regularizer"):
             super().__setattr__("_cached_scorer", None)
         super().__setattr__(name, value)
 
@@ -321,7 +239,7 @@ def explore_if_unanimous(acquisition: VarianceReduction) -> None:
     """
     belief = acquisition._belief
     optima = acquisition.optimal_inputs.to(belief.like)
-    if len(optima) > 1 and (optima == optima[0]).all() and _coincide(optima[:1], belief.train_X):
+    if len(optima) > 1 and (optima == optima[0]).all() and coincide(optima[:1], belief.train_X):
         acquisition._exploring = True
 
 

@@ -13,8 +13,9 @@ from torch import Tensor
 
 from botorch_ovr._arguments import check_number
 from botorch_ovr._seeding import seeded
-from botorch_ovr.acquisition.base import Form, VarianceReduction, check_regularizer
+from botorch_ovr.acquisition.base import VarianceReduction, check_regularizer
 from botorch_ovr.acquisition.noise import ObservationNoise
+from botorch_ovr.acquisition.scorer import Form
 from botorch_ovr.acquisition.source import OptimaSource
 from botorch_ovr.posterior.feasibility import Constraints
 from botorch_ovr.posterior.goal import read_goal

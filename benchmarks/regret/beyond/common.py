@@ -21,6 +21,19 @@ SETTINGS = {goal: tuple(values.items()) for goal, values in SETTINGS_BY_GOAL.ite
 
 
 @dataclass(frozen=True)
+class Problem:
+    """`noise` is a share of each output's standard deviation over the box."""
+
+    function: str
+    noise: float
+    budget: int
+
+    @property
+    def name(self) -> str:
+        return self.function + ("-noisy" if self.noise else "")
+
+
+@dataclass(frozen=True)
 class Method:
     """
     Attributes:

@@ -1,7 +1,6 @@
 """Runs under outcome constraints. Output 0 is maximised; the others must be at most 0."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 from operator import itemgetter
 
@@ -13,7 +12,14 @@ from botorch.test_functions.synthetic import ConstrainedGramacy
 from scipy.optimize import minimize
 from torch import Tensor
 
-from benchmarks.regret.beyond.common import SETTINGS, Method, fit, next_point, standard_noise
+from benchmarks.regret.beyond.common import (
+    SETTINGS,
+    Method,
+    Problem,
+    fit,
+    next_point,
+    standard_noise,
+)
 from benchmarks.regret.fitted.opponents import unit_cube
 from benchmarks.regret.functions import FUNCTIONS, sobol
 from benchmarks.regret.harness.study import Record
@@ -41,19 +47,6 @@ OUTCOMES: dict[str, tuple[int, Callable[[Tensor], Tensor]]] = {
     "islands2": (2, _islands),
     "hartmann3": (3, _hartmann_in_a_ball),
 }
-
-
-@dataclass(frozen=True)
-class Problem:
-    """`noise` is a share of each output's standard deviation over the box."""
-
-    function: str
-    noise: float
-    budget: int
-
-    @property
-    def name(self) -> str:
-        return self.function + ("-noisy" if self.noise else "")
 
 
 PROBLEMS = (

@@ -1,7 +1,5 @@
 """Runs with several objectives, all maximised."""
 
-from dataclasses import dataclass
-
 import torch
 from botorch.acquisition import AcquisitionFunction
 from botorch.acquisition.multi_objective.logei import qLogNoisyExpectedHypervolumeImprovement
@@ -11,7 +9,14 @@ from botorch.test_functions.multi_objective import DTLZ2, BraninCurrin, VehicleS
 from botorch.utils.multi_objective.box_decompositions import DominatedPartitioning
 from torch import Tensor
 
-from benchmarks.regret.beyond.common import SETTINGS, Method, fit, next_point, standard_noise
+from benchmarks.regret.beyond.common import (
+    SETTINGS,
+    Method,
+    Problem,
+    fit,
+    next_point,
+    standard_noise,
+)
 from benchmarks.regret.fitted.opponents import unit_cube
 from benchmarks.regret.functions import sobol
 from benchmarks.regret.harness.study import Record
@@ -23,19 +28,6 @@ FUNCTIONS = {
     "dtlz2-4": DTLZ2(dim=4, num_objectives=2, negate=True),
     "vehicle5": VehicleSafety(negate=True),
 }
-
-
-@dataclass(frozen=True)
-class Problem:
-    """`noise` is a share of each output's standard deviation over the box."""
-
-    function: str
-    noise: float
-    budget: int
-
-    @property
-    def name(self) -> str:
-        return self.function + ("-noisy" if self.noise else "")
 
 
 PROBLEMS = (
