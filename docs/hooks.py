@@ -17,4 +17,4 @@ def _mathml(match: re.Match[str]) -> str:
     formula = convert(html.unescape(match[2]), display=display)
     if "\\" in formula:
         raise ValueError(f"The formula {match[2]} has a command that has no MathML.")
-    return f'<{match[1]} style="overflow-x: auto">{formula}</{match[1]}>'
+    return f'<{match[1]} style="overflow: auto hidden; padding: 0.3em 0">{formula}</{match[1]}>'

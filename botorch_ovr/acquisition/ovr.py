@@ -45,8 +45,8 @@ class OVR(VarianceReduction):
             feasible. Each x* meets those of its own draw, and their uncertainty counts where they
             may bind. The regret theorem does not cover them.
         form: `"std"` averages σ at the optima, and `"variance"` averages σ².
-        contrast: Reduce the uncertainty of f(x*) − f(x̂) in place of that of f(x*), where x̂ is
-            the observed point of best posterior mean.
+        contrast: Reduce the uncertainty of `f(x*) − f(x̂)` in place of that of `f(x*)`, where
+            x̂ is the observed point of best posterior mean.
 
     Attributes:
         optimal_inputs: The `M x d` optima.
