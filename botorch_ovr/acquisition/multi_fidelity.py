@@ -147,7 +147,8 @@ def _check_targets(targets: Any, source: OptimaSource) -> dict[int, float]:
         return checked
     for j, value in checked.items():
         nearest = space.snap(torch.full_like(space.width, value))[j]
-        if (nearest - value).abs() > SAME_POINT * space.unit[j]:
+        # A space may pin the queries to a lower fidelity.
+        if space.width[j] > 0 and (nearest - value).abs() > SAME_POINT * space.unit[j]:
             raise InputDataError(
                 f"target_fidelities gives input {j} the value {value:g}, which the space does not "
                 f"allow; the nearest is {nearest:g}. Pass the target in the units of that input."

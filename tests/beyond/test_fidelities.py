@@ -67,6 +67,13 @@ def test_the_optima_are_those_of_the_target(make):
     assert_close(acq.optimal_inputs, sample_optima(model, space=space, num_optima=8, seed=0)[0])
 
 
+def test_the_optima_stay_at_the_target_when_the_space_pins_a_lower_fidelity():
+    space = SearchSpace(BOX, fixed_features={2: 0.25})
+    acq = MultiFidelityOVR(gp(), space=space, num_optima=8, **TARGET)
+    assert (acq.optimal_inputs[:, 2] == 1).all()
+    assert (acq.initial_conditions(4)[..., 2] == 0.25).all()
+
+
 @pytest.mark.parametrize(("lengthscale", "chosen"), [(10.0, 0.0), (0.1, 1.0)])
 def test_a_cheap_fidelity_is_chosen_only_if_it_tells_of_the_target(lengthscale, chosen):
     space = SearchSpace(BOX, discrete_dims={2: [0.0, 0.5, 1.0]})
