@@ -11,8 +11,8 @@ from benchmarks.regret.harness.study import Results, Study
 from benchmarks.regret.reporting.statistics import column, paired_ratio
 from benchmarks.regret.reporting.tables import table
 
-# Settings were tried on the seeds 0 to 3.
-SEEDS = range(100, 110)
+# Settings were chosen on seeds below 200.
+SEEDS = range(200, 220)
 
 
 def report(study: Study, results: Results, images: Path) -> str:

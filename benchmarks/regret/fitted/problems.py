@@ -1,4 +1,4 @@
-"""The problems, their split, and the floor on regret: all fixed before the first run."""
+"""The problems, their split, and the floor on regret. Each was fixed before its first run."""
 
 from dataclasses import dataclass
 
@@ -49,3 +49,12 @@ REPORTED = (
     Problem("griewank20", noise=0.0, q=1, budget=40),
 )
 REPORTED_SEEDS = range(1000, 1030)
+
+# All optima above lie inside the box, which suits a model that expects the worst far from its data.
+EDGES = (
+    Problem("hartmann3-cut", noise=0.1, q=1, budget=24),
+    Problem("styblinski3-cut", noise=0.0, q=1, budget=32),
+    Problem("rosenbrock4-cut", noise=0.0, q=4, budget=32),
+    Problem("cosine8-cut", noise=0.1, q=1, budget=32),
+)
+EDGES_SEEDS = range(2000, 2020)

@@ -52,11 +52,9 @@ def draw_curves(
             # A band that reaches zero would stretch the axis without end.
             axes.set_ylim(bottom=0.7 * least)
         axes.spines[["top", "right"]].set_visible(False)
-    entries = figure.axes[0].get_legend_handles_labels()
-    spacing = {"columnspacing": 1.0, "handletextpad": 0.4}
-    figure.legend(
-        *entries, loc="outside upper center", ncols=len(entries[1]), frameon=False, **spacing
-    )
+    handles, names = figure.axes[0].get_legend_handles_labels()
+    look = {"frameon": False, "columnspacing": 1.0, "handletextpad": 0.4}
+    figure.legend(handles, names, loc="outside upper center", ncols=len(names), **look)
     figure.supxlabel(labels[0], fontsize="medium")
     figure.supylabel(labels[1], fontsize="medium")
     figure.savefig(path, dpi=90, metadata={"Software": None})
