@@ -16,7 +16,7 @@ from tests.zoo import rand
 
 def test_the_batched_model_is_the_default_model_of_each_output():
     X, points = rand(12, 2), rand(5, 2)
-    Y = three_outputs(X)
+    Y = 1e3 * three_outputs(X)  # GPyTorch floors a variance at 1e-10
     batched = common.fit(X, Y).posterior(points)
     for j in range(3):
         single = fit_default_model(X, Y[:, [j]]).posterior(points)
