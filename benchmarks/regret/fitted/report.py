@@ -83,4 +83,5 @@ def _draw(path: Path, problems: list[Problem], methods: list[str], results: Resu
         for problem in problems
     ]
     labels = ("evaluations after the initial design", "regret (geometric mean)")
-    figures.draw_curves(path, panels, _STYLES, labels, columns=3, geometric=True)
+    columns = 3 if len(panels) % 3 == 0 else 4
+    figures.draw_curves(path, panels, _STYLES, labels, columns=columns, geometric=True)
