@@ -2,7 +2,7 @@
 
 from benchmarks.regret import stopping
 from benchmarks.regret.beyond.studies import STUDIES as _BEYOND
-from benchmarks.regret.fitted import loop, problems, variants
+from benchmarks.regret.fitted import loop, problems, through_ax, variants
 from benchmarks.regret.fitted.opponents import LogEI, QLogNEI, QLogNEIOnTunedModel
 from benchmarks.regret.fitted.report import report
 from benchmarks.regret.harness.study import Named, Study
@@ -56,6 +56,15 @@ _STUDIES = [
         loop.run,
         loop.PROTOCOL,
         report,
+    ),
+    Study(
+        "ax",
+        problems.REPORTED,
+        (through_ax.AX_DEFAULT, through_ax.OURS),
+        through_ax.SEEDS,
+        through_ax.run,
+        through_ax.PROTOCOL,
+        through_ax.report,
     ),
     *_BEYOND,
     stopping.STUDY,

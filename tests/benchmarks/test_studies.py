@@ -9,10 +9,11 @@ from scipy import stats
 from scipy.optimize import differential_evolution
 
 from benchmarks.regret.__main__ import ROOT, main
-from benchmarks.regret.fitted import loop, variants
+from benchmarks.regret.fitted import loop, through_ax, variants
 from benchmarks.regret.fitted.opponents import QLogNEI, unit_cube
 from benchmarks.regret.fitted.problems import EDGES, Problem
 from benchmarks.regret.functions import FUNCTIONS, sobol
+from benchmarks.regret.harness.runner import run_tasks
 from benchmarks.regret.harness.store import Store
 from benchmarks.regret.paper.cube import CubeProblem
 from benchmarks.regret.paper.emulators import fit_emulator
@@ -61,6 +62,15 @@ def test_the_methods_of_a_seed_share_the_design_and_the_noise():
     assert torch.equal(X[0, :-1], X[1, :-1]) and not torch.equal(X[0, -1], X[1, -1])
     assert noise.abs().min() > 0
     torch.testing.assert_close(noise[0], noise[1])
+
+
+def test_the_strategies_of_ax_share_the_design_and_then_differ(tmp_path):
+    study = replace(STUDIES["ax"], problems=[Problem("branin2", 0.1, q=1, budget=0)], seeds=[0, 1])
+    store = Store(tmp_path, study)
+    run_tasks(study.tasks(), store, jobs=1, scheduler=None)
+    theirs, ours = (records[0]["trace"] for records in store.results().values())
+    assert len(ours) == 6 and ours[:5] == theirs[:5] and ours[5] != theirs[5]
+    assert through_ax.OURS.name in study.report(study, store.results(), tmp_path)
 
 
 def test_the_row_of_the_defaults_proposes_what_plain_suggest_does():

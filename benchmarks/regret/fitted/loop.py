@@ -33,14 +33,8 @@ class Method(Protocol):
 
 
 def run(problem: Problem, method: Method, seed: int) -> Record:
-    f = FUNCTIONS[problem.function]
-    total = problem.initial + problem.budget
-    noise = torch.from_numpy(np.random.default_rng(seed).normal(size=total))
-    noise *= problem.noise * f.spread
-
-    def regret(x: Tensor) -> float:
-        return float(f"{(f.maximum - f(x[None]).item()) / f.gap:.4g}")
-
+    f, noise, regret = FUNCTIONS[problem.function], problem.errors(seed), problem.regret
+    total = len(noise)
     X = sobol(problem.initial, f.dim, seed)
     curve = []
     while True:

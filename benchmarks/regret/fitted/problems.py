@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+import torch
+from torch import Tensor
+
 from benchmarks.regret.functions import FUNCTIONS
 
 FLOOR = 1e-4
@@ -28,6 +32,15 @@ class Problem:
     @property
     def initial(self) -> int:
         return min(2 * FUNCTIONS[self.function].dim + 2, 12)
+
+    def errors(self, seed: int) -> Tensor:
+        """What the noise adds to each evaluation of a run, in order."""
+        normals = np.random.default_rng(seed).normal(size=self.initial + self.budget)
+        return torch.from_numpy(normals) * (self.noise * FUNCTIONS[self.function].spread)
+
+    def regret(self, x: Tensor) -> float:
+        f = FUNCTIONS[self.function]
+        return float(f"{(f.maximum - f(x[None]).item()) / f.gap:.4g}")
 
 
 TUNING = (
