@@ -62,9 +62,11 @@ def report(study: Study, results: Results, images: Path) -> str:
         np.stack([column(results, name, strategy.name, entry) for name in names])
         for strategy, entry in [(AX_DEFAULT, "best trial"), *scores]
     )
+    parts: dict[str, int | slice] = {name: i for i, name in enumerate(names)}
+    parts["all"] = slice(None)
     rows = [
         [label, *(str(paired_ratio(other[part], theirs[part], FLOOR)) for other in others)]
-        for label, part in [*zip(names, range(len(names)), strict=True), ("all", slice(None))]
+        for label, part in parts.items()
     ]
     header = ["problem", *(f"{strategy.name}, {entry}" for strategy, entry in scores)]
     return table("Final regret, as a ratio to that of Ax's best trial", header, rows)
