@@ -90,7 +90,7 @@ def test_the_stated_maximum_is_what_a_global_search_finds(name):
     f = FUNCTIONS[name]
     options = {"vectorized": True, "updating": "deferred", "polish": False, "tol": 1e-9}
     found = differential_evolution(
-        lambda X: -f(torch.from_numpy(X.T)).numpy(), [(0, 1)] * f.dim, popsize=40, rng=0, **options
+        lambda X: -f(torch.from_numpy(X.T)).numpy(), [(0, 1)] * f.dim, popsize=40, seed=0, **options
     )
     assert -found.fun == pytest.approx(f.maximum, abs=2e-6)
 
