@@ -8,7 +8,7 @@ from benchmarks.regret.beyond import constraints, fidelities, objectives
 from benchmarks.regret.beyond.common import PROTOCOL
 from benchmarks.regret.fitted.problems import FLOOR
 from benchmarks.regret.harness.study import Results, Study
-from benchmarks.regret.reporting.statistics import column, paired_ratio
+from benchmarks.regret.reporting.statistics import column, each_and_all, paired_ratio
 from benchmarks.regret.reporting.tables import table
 
 # Settings were chosen on seeds below 200.
@@ -23,8 +23,7 @@ def report(study: Study, results: Results, images: Path) -> str:
         return np.stack([column(results, problem, method, entry) for problem in problems])
 
     rows = []
-    parts = {name: slice(i, i + 1) for i, name in enumerate(problems)} | {"all": slice(None)}
-    for name, part in parts.items():
+    for name, part in each_and_all(problems).items():
         regret = {method: gathered(method)[part] for method in methods}
         means = [f"{np.exp(np.log(r.clip(FLOOR)).mean()):.2g}" for r in regret.values()]
         ratios = [str(paired_ratio(regret[ours], regret[other], FLOOR)) for other in opponents]

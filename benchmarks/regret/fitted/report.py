@@ -12,7 +12,7 @@ from benchmarks.regret.fitted.problems import FLOOR, Problem
 from benchmarks.regret.fitted.variants import DEFAULTS, ON_BOTORCH_MODEL, PAPER
 from benchmarks.regret.harness.study import Results, Study
 from benchmarks.regret.reporting import figures
-from benchmarks.regret.reporting.statistics import column, paired_ratio
+from benchmarks.regret.reporting.statistics import column, each_and_all, paired_ratio
 from benchmarks.regret.reporting.tables import table
 
 WRONG_BASIN = 1e-3
@@ -39,8 +39,7 @@ def report(study: Study, results: Results, images: Path) -> str:
 
     def ratios(title: str, pairs: list[tuple[str, str]], entry: str = "regret") -> str:
         rows = []
-        single = [(problem.name, slice(i, i + 1)) for i, problem in enumerate(problems)]
-        for label, index in [*single, ("all", slice(None))]:
+        for label, index in each_and_all(problem.name for problem in problems).items():
             cells = (
                 paired_ratio(final(a, entry)[index], final(b, entry)[index], FLOOR)
                 for a, b in pairs

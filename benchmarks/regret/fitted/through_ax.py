@@ -15,7 +15,7 @@ from benchmarks.regret.fitted.opponents import unit_cube
 from benchmarks.regret.fitted.problems import FLOOR, Problem
 from benchmarks.regret.functions import FUNCTIONS
 from benchmarks.regret.harness.study import Record, Results, Study
-from benchmarks.regret.reporting.statistics import column, paired_ratio
+from benchmarks.regret.reporting.statistics import column, each_and_all, paired_ratio
 from benchmarks.regret.reporting.tables import table
 from botorch_ovr import fit_gp, recommend
 from botorch_ovr.defaults import ACQUISITION_SETTINGS
@@ -62,11 +62,9 @@ def report(study: Study, results: Results, images: Path) -> str:
         np.stack([column(results, name, strategy.name, entry) for name in names])
         for strategy, entry in [(AX_DEFAULT, "best trial"), *scores]
     )
-    parts: dict[str, int | slice] = {name: i for i, name in enumerate(names)}
-    parts["all"] = slice(None)
     rows = [
         [label, *(str(paired_ratio(other[part], theirs[part], FLOOR)) for other in others)]
-        for label, part in parts.items()
+        for label, part in each_and_all(names).items()
     ]
     header = ["problem", *(f"{strategy.name}, {entry}" for strategy, entry in scores)]
     return table("Final regret, as a ratio to that of Ax's best trial", header, rows)

@@ -1,5 +1,6 @@
 """Means over seeds, with their uncertainty."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,11 @@ class Interval(NamedTuple):
 def column(results: Results, problem: str, method: str, entry: str = "regret") -> Array:
     """One entry of each seed's record: `seeds`, or `seeds x steps` for a curve."""
     return np.array([record[entry] for record in results[problem, method]], dtype=float)
+
+
+def each_and_all(problems: Iterable[str]) -> dict[str, slice]:
+    """The rows of a report: each label, with its part of a `problems x seeds` array."""
+    return {name: slice(i, i + 1) for i, name in enumerate(problems)} | {"all": slice(None)}
 
 
 def standard_error(values: Array) -> Array:
