@@ -1,0 +1,75 @@
+"""The problems of the field study. The split and the seeds were fixed before any method ran."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from benchmarks.regret.field import laboratory, learning
+from benchmarks.regret.field.bbob import bbob
+from benchmarks.regret.field.landscape import Landscape
+
+STARTING_POINTS = 10
+MANY_INPUTS, TABLES, BASINS = "ten or more inputs", "tables of categories", "several basins"
+TUNING_SEEDS, REPORTED_SEEDS = range(6), range(100, 110)
+
+_SOURCES = {
+    "sklearn": learning.tuning_task,
+    "olympus": laboratory.olympus,
+    "campaign": laboratory.emulated_campaign,
+    "mixture": laboratory.emulated_mixture,
+    "table": laboratory.reaction_table,
+}
+
+
+@dataclass(frozen=True)
+class Problem:
+    """
+    Attributes:
+        budget: All evaluations, the starting points included.
+        noise: The σ of the noise that is added, as a share of the median regret of random points.
+    """
+
+    name: str
+    source: str
+    arguments: tuple[Any, ...]
+    budget: int = 40
+    q: int = 1
+    noise: float = 0.0
+    group: str | None = field(default=None, repr=False)
+
+    def landscape(self, seed: int) -> Landscape:
+        if self.source == "bbob":
+            return bbob(self.arguments[0], self.arguments[1], seed)
+        return _SOURCES[self.source](*self.arguments)  # type: ignore[operator]
+
+
+TUNING = (
+    Problem("rosenbrock-4", "bbob", (8, 4)),
+    Problem("ellipsoid-3", "bbob", (10, 3)),
+    Problem("rastrigin-3", "bbob", (15, 3), group=BASINS),
+    Problem("gallagher101-4", "bbob", (21, 4), budget=60, group=BASINS),
+    Problem("powers-10", "bbob", (14, 10), budget=60, group=MANY_INPUTS),
+    Problem("sphere-20", "bbob", (1, 20), budget=60, q=5, group=MANY_INPUTS),
+    Problem("steps-6", "bbob", (7, 6), budget=60, q=5, noise=0.02),
+    Problem("svr", "sklearn", ("svr",)),
+    Problem("sgd-classifier", "sklearn", ("sgd-classifier",)),
+    Problem("mlp", "sklearn", ("mlp",)),
+    Problem("hplc", "olympus", ("hplc",), noise=0.05),
+    Problem("snar", "olympus", ("snar",), q=5, noise=0.05),
+    Problem("p3ht", "mixture", ("p3ht", True)),
+    Problem("amination", "table", ("aryl_amination",), budget=60, group=TABLES),
+)
+
+REPORTED = (
+    Problem("ellipsoid-2", "bbob", (2, 2)),
+    Problem("rosenbrock-6", "bbob", (9, 6)),
+    Problem("schaffer-5", "bbob", (17, 5), group=BASINS),
+    Problem("gallagher21-3", "bbob", (22, 3), group=BASINS),
+    Problem("ridge-12", "bbob", (13, 12), budget=50, group=MANY_INPUTS),
+    Problem("sector-30", "bbob", (6, 30), budget=60, q=5, group=MANY_INPUTS),
+    Problem("svc", "sklearn", ("svc",)),
+    Problem("sgd-regressor", "sklearn", ("sgd-regressor",)),
+    Problem("boosting", "sklearn", ("boosting",)),
+    Problem("suzuki", "olympus", ("suzuki",), noise=0.05),
+    Problem("agnp", "campaign", ("agnp", False), q=5, noise=0.05),
+    Problem("arylation", "table", ("direct_arylation", 2), group=TABLES),
+)
