@@ -1,12 +1,22 @@
-"""Seeds that leave torch's global generator alone."""
+"""Random numbers from generators of our own, so that torch's global one stays the user's.
+
+Each thread has its own. All numbers are drawn on the CPU, so that a seed means the same on any
+device, and floats are float64 whatever the default dtype.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
+from torch.quasirandom import SobolEngine
 
 from botorch_ovr._arguments import check_count
+
+_GENERATOR: ContextVar[torch.Generator | None] = ContextVar("generator", default=None)
 
 
 def check_seed(seed: int | None) -> int | None:
@@ -15,17 +25,19 @@ def check_seed(seed: int | None) -> int | None:
 
 @contextmanager
 def seeded(seed: int | None) -> Iterator[None]:
-    """Draw from `seed` inside the block, then restore. `None` draws from the global state."""
+    """Draw from `seed` inside the block. `None` takes a seed from `draw_seed`."""
     seed = check_seed(seed)
-    if seed is None:
+    generator = torch.Generator("cpu").manual_seed(draw_seed() if seed is None else seed)
+    token = _GENERATOR.set(generator)
+    try:
         yield
-        return
-    gpus = list(range(torch.cuda.device_count())) if torch.cuda.is_initialized() else []
-    with torch.random.fork_rng(devices=gpus):
-        torch.default_generator.manual_seed(seed)
-        if gpus:
-            torch.cuda.manual_seed_all(seed)
-        yield
+    finally:
+        _GENERATOR.reset(token)
+
+
+def draw_seed() -> int:
+    """From the enclosing `seeded` block. Outside of all, from the global generator."""
+    return int(torch.randint(2**62, (), **_source()))
 
 
 def step_seed(seed: int | None, step: int) -> int | None:
@@ -33,3 +45,24 @@ def step_seed(seed: int | None, step: int) -> int | None:
     if seed is None:
         return None
     return int(np.random.SeedSequence([seed, step]).generate_state(1)[0])
+
+
+def rand(*shape: int, dtype: torch.dtype = torch.float64) -> Tensor:
+    return torch.rand(shape, dtype=dtype, **_source())
+
+
+def randn(*shape: int) -> Tensor:
+    return torch.randn(shape, dtype=torch.float64, **_source())
+
+
+def randperm(count: int) -> Tensor:
+    return torch.randperm(count, **_source())
+
+
+def sobol(count: int, dim: int) -> Tensor:
+    """`count x dim`, a scrambled Sobol sequence in the unit cube."""
+    return SobolEngine(dim, scramble=True, seed=draw_seed()).draw(count, dtype=torch.float64)
+
+
+def _source() -> dict[str, Any]:
+    return {"generator": _GENERATOR.get(), "device": "cpu"}

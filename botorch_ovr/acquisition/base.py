@@ -11,12 +11,12 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_ovr._arguments import MAX_BATCH, as_points, check_count, check_number
+from botorch_ovr.acquisition.criterion import Criterion, Form, coincide
 from botorch_ovr.acquisition.lookahead import Targets
 from botorch_ovr.acquisition.noise import ObservationNoise, check_noise
-from botorch_ovr.acquisition.scorer import Form, Scorer, coincide
 from botorch_ovr.acquisition.targets import weigh_targets
-from botorch_ovr.posterior.belief import Belief, Route
 from botorch_ovr.posterior.goal import Goal
+from botorch_ovr.posterior.latent_gp import LatentGP, Route
 from botorch_ovr.space.region import Region
 from botorch_ovr.theory import regularization_schedule
 
@@ -47,14 +47,14 @@ class VarianceReduction(AcquisitionFunction):
         self._observation_noise = check_noise(observation_noise)
         self._regularizer = check_regularizer(0.0, None)
         self._exploring = False
-        self._cached_belief: Belief | None = None
-        self._cached_scorer: Scorer | None = None
+        self._cached_gp: LatentGP | None = None
+        self._cached_criterion: Criterion | None = None
         self.X_pending: Tensor | None = None
 
     @property
     def route(self) -> Route:
         """`"fast"` if the model is known by its exact parts, else `"general"`."""
-        return self._belief.route
+        return self._gp.route
 
     def forward(self, X: Tensor) -> Tensor:
         """The share of the uncertainty at the optima that observing X removes.
@@ -79,7 +79,7 @@ class VarianceReduction(AcquisitionFunction):
         Returns:
             `batch`, in the units of Y. Smaller is better.
         """
-        return self._in_chunks(self._scorer.criterion, X)
+        return self._in_chunks(self._criterion.value, X)
 
     def standard_error(self, X: Tensor, baseline: Tensor | None = None) -> Tensor:
         """The Monte Carlo standard error of `criterion(X)`, from sampling only M optima.
@@ -95,16 +95,16 @@ class VarianceReduction(AcquisitionFunction):
             `batch`, in the units of Y. Infinite if M is 1.
         """
         if baseline is not None:
-            baseline = as_points("baseline", baseline, self._belief.dim).to(self._belief.like)
+            baseline = as_points("baseline", baseline, self._gp.dim).to(self._gp.like)
             check_count("The number of rows of baseline", len(baseline), most=MAX_BATCH)
-        return self._in_chunks(partial(self._scorer.standard_error, baseline=baseline), X)
+        return self._in_chunks(partial(self._criterion.standard_error, baseline=baseline), X)
 
     def set_X_pending(self, X_pending: Tensor | None = None) -> None:
         """Count these `p x d` points as observed. The optima stay the same."""
         if X_pending is not None:
-            X_pending = as_points("X_pending", X_pending, self._belief.dim)
+            X_pending = as_points("X_pending", X_pending, self._gp.dim)
             check_count("The number of rows of X_pending", len(X_pending), least=0, most=MAX_BATCH)
-            X_pending = X_pending.to(self._belief.user_like)
+            X_pending = X_pending.to(self._gp.user_like)
         self.X_pending = X_pending
 
     def initial_conditions(self, num_restarts: int, q: int = 1) -> Tensor:
@@ -139,10 +139,10 @@ class VarianceReduction(AcquisitionFunction):
         reference: Tensor | None = None,
     ) -> None:
         """Score each optimum under the member that drew it, or under all if that is unknown."""
-        belief = goal.belief
-        directions, weights = weigh_targets(goal, inputs.to(belief.like))
+        gp = goal.gp
+        directions, weights = weigh_targets(goal, inputs.to(gp.like))
         if members is None:
-            weights = weights / belief.num_members
+            weights = weights / gp.num_members
         else:
             weights = weights * torch.nn.functional.one_hot(members, len(weights)).T.unsqueeze(-1)
         buffers = {
@@ -152,8 +152,8 @@ class VarianceReduction(AcquisitionFunction):
             "_reference": reference,
         }
         for name, tensor in buffers.items():
-            self.register_buffer(name, None if tensor is None else tensor.to(belief.user_like))
-        self._cached_belief = belief
+            self.register_buffer(name, None if tensor is None else tensor.to(gp.user_like))
+        self._cached_gp = gp
         self.set_X_pending(X_pending)
         # Faults of the model or the noise show now, not deep inside an optimiser.
         with torch.no_grad():
@@ -165,61 +165,61 @@ class VarianceReduction(AcquisitionFunction):
         if c is not None:
             return c
         pending = 0 if self.X_pending is None else len(self.X_pending)
-        iteration = iteration or self._belief.num_observations + pending + 1
-        return regularization_schedule(iteration, self._belief.dim)
+        iteration = iteration or self._gp.num_observations + pending + 1
+        return regularization_schedule(iteration, self._gp.dim)
 
     @property
-    def _belief(self) -> Belief:
-        if self._cached_belief is None:
-            self._cached_belief = Belief(self.model, self.optimal_inputs)
-        return self._cached_belief
+    def _gp(self) -> LatentGP:
+        if self._cached_gp is None:
+            self._cached_gp = LatentGP(self.model, self.optimal_inputs)
+        return self._cached_gp
 
     @property
-    def _scorer(self) -> Scorer:
-        if self._cached_scorer is None:
+    def _criterion(self) -> Criterion:
+        if self._cached_criterion is None:
             with torch.no_grad():
-                self._cached_scorer = self._build_scorer()
-        return self._cached_scorer
+                self._cached_criterion = self._build_criterion()
+        return self._cached_criterion
 
-    def _build_scorer(self) -> Scorer:
-        belief = self._belief
-        optima = self.optimal_inputs.to(belief.like)
+    def _build_criterion(self) -> Criterion:
+        gp = self._gp
+        optima = self.optimal_inputs.to(gp.like)
         pending = optima[:0] if self.X_pending is None else self.X_pending.to(optima)
         reference = None if self._reference is None else self._reference.to(optima)
         targets = Targets(optima, self._directions.to(optima), reference)
         weights, noise = self._weights.to(optima), self._observation_noise
-        return Scorer(belief, targets, weights, pending, noise, self._form, self._c)
+        return Criterion(gp, targets, weights, pending, noise, self._form, self._c)
 
     def _value(self, X: Tensor) -> Tensor:
-        scorer = self._scorer
-        explores = self._exploring or scorer.nothing_to_learn
-        return scorer.exploration(X) if explores else scorer.share_removed(X)
+        criterion = self._criterion
+        explores = self._exploring or criterion.nothing_to_learn
+        return criterion.exploration(X) if explores else criterion.share_removed(X)
 
     def _in_chunks(self, function: Callable[[Tensor], Tensor], X: Tensor) -> Tensor:
-        belief = self._belief
-        if not isinstance(X, Tensor) or X.ndim < 2 or X.shape[-1] != belief.dim or not X.shape[-2]:
+        gp = self._gp
+        if not isinstance(X, Tensor) or X.ndim < 2 or X.shape[-1] != gp.dim or not X.shape[-2]:
             found = f"has shape {tuple(X.shape)}" if isinstance(X, Tensor) else "is not a tensor"
-            raise InputDataError(f"X {found}. Pass a batch x q x {belief.dim} tensor.")
+            raise InputDataError(f"X {found}. Pass a batch x q x {gp.dim} tensor.")
         q = check_count("q", X.shape[-2], most=MAX_BATCH)
         # As everywhere in BoTorch, `q x d` is one batch and has a value of shape 1.
-        shape, batches = X.shape[:-2] or (1,), X.reshape(-1, q, belief.dim).to(belief.like)
-        size = self._scorer.batches_at_once(q)
+        shape, batches = X.shape[:-2] or (1,), X.reshape(-1, q, gp.dim).to(gp.like)
+        size = self._criterion.batches_at_once(q)
         if 0 < len(batches) <= size:
-            return function(batches).view(shape).to(belief.user_like)
+            return function(batches).view(shape).to(gp.user_like)
         # One output, filled in place: many small survivors would fragment the heap.
         values = batches.new_zeros(len(batches))
         for start in range(0, len(batches), size):
             values[start : start + size] = function(batches[start : start + size])
-        return values.view(shape).to(belief.user_like)
+        return values.view(shape).to(gp.user_like)
 
     def __setattr__(self, name: str, value: Any) -> None:
         # BoTorch's wrappers also assign pending points directly.
         if name in ("X_pending", "optimal_inputs", "_weights", "_regularizer"):
-            super().__setattr__("_cached_scorer", None)
+            super().__setattr__("_cached_criterion", None)
         super().__setattr__(name, value)
 
     def _forget(self) -> None:
-        self._cached_belief = self._cached_scorer = None
+        self._cached_gp = self._cached_criterion = None
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
         self._forget()
@@ -237,12 +237,12 @@ def explore_if_unanimous(acquisition: VarianceReduction) -> None:
     The paper's criterion would observe that point again and again. That refines its value, but
     says nothing more of where the optimum is.
     """
-    belief = acquisition._belief
-    optima = acquisition.optimal_inputs.to(belief.like)
-    if len(optima) > 1 and (optima == optima[0]).all() and coincide(optima[:1], belief.train_X):
+    gp = acquisition._gp
+    optima = acquisition.optimal_inputs.to(gp.like)
+    if len(optima) > 1 and (optima == optima[0]).all() and coincide(optima[:1], gp.train_X):
         acquisition._exploring = True
 
 
 def query_region(acquisition: VarianceReduction, region: Region) -> Region:
     """The points of `region` that the acquisition function's model can mean."""
-    return acquisition._belief.query_region(region)
+    return acquisition._gp.query_region(region)

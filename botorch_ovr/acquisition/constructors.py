@@ -23,7 +23,7 @@ from botorch.utils.datasets import SupervisedDataset
 from torch import Tensor
 
 from botorch_ovr._arguments import as_floats, check_number
-from botorch_ovr._seeding import check_seed, step_seed
+from botorch_ovr._seeding import check_seed, draw_seed, step_seed
 from botorch_ovr.acquisition.multi_fidelity import MultiFidelityOVR
 from botorch_ovr.acquisition.multi_objective import MultiObjectiveOVR
 from botorch_ovr.acquisition.ovr import OVR, ROVR
@@ -172,7 +172,7 @@ def _common(
 def seed_or_draw(seed: int | None) -> int:
     """A number to mix a step into. Ax resets the global generator to one state at every step."""
     checked = check_seed(seed)
-    return int(torch.randint(2**62, ())) if checked is None else checked
+    return draw_seed() if checked is None else checked
 
 
 ACQF_INPUT_CONSTRUCTOR_REGISTRY.update(

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from botorch_ovr.acquisition.noise import ObservationNoise, noise_blocks
-from botorch_ovr.posterior.belief import Belief, Block
+from botorch_ovr.posterior.latent_gp import Block, LatentGP
 from botorch_ovr.posterior.process import block_diagonal, cholesky, diagonal_blocks
 
 _ELEMENTS_AT_ONCE = 2**19
@@ -47,11 +47,11 @@ class Lookahead:
     """The variance of the targets, given the pending points, and what a batch would remove."""
 
     def __init__(
-        self, belief: Belief, targets: Targets, pending: Tensor, noise: ObservationNoise
+        self, gp: LatentGP, targets: Targets, pending: Tensor, noise: ObservationNoise
     ) -> None:
         self._parts = [
-            _BlockLookahead(belief, block, targets, pending, noise)
-            for block in belief.blocks
+            _BlockLookahead(gp, block, targets, pending, noise)
+            for block in gp.blocks
             if targets.directions[..., block.outputs].any()
         ]
         # E x M x G. Independent processes add their variances, and what they explain.
@@ -60,7 +60,7 @@ class Lookahead:
         self.prior_scale = reduce(add, (part.prior_scale for part in self._parts))
         self.resolution = _rounding(pending) * self.prior_scale
         anchors = len(targets.points) * targets.directions.shape[1] + len(pending)
-        self._row_size = belief.num_members * (belief.num_observations + anchors)
+        self._row_size = gp.num_members * (gp.num_observations + anchors)
 
     def batches_at_once(self, q: int) -> int:
         return max(1, _ELEMENTS_AT_ONCE // (q * (self._row_size + q)))
@@ -77,13 +77,13 @@ class Lookahead:
 class _BlockLookahead:
     def __init__(
         self,
-        belief: Belief,
+        gp: LatentGP,
         block: Block,
         targets: Targets,
         pending: Tensor,
         noise: ObservationNoise,
     ) -> None:
-        self._belief, self._block, self._noise = belief, block, noise
+        self._gp, self._block, self._noise = gp, block, noise
         process, points = block.process, targets.points
         self._weights = targets.directions[..., block.outputs]
         # G x k x k. Its product with a covariance is the variance of a target, over all optima.
@@ -165,7 +165,7 @@ class _BlockLookahead:
         return flat.unflatten(-1, (self._count, -1))
 
     def _noise_matrix(self, X: Tensor) -> Tensor:
-        blocks = noise_blocks(self._belief, self._block, self._noise, X)
+        blocks = noise_blocks(self._gp, self._block, self._noise, X)
         if blocks.shape[-1] == 1 and X.shape[1] == 1:
             return blocks[:, :, 0].clamp_min(self._least_noise)
         lift = (self._least_noise - blocks.diagonal(dim1=-2, dim2=-1)).clamp_min(0)

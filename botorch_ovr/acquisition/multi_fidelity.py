@@ -14,9 +14,9 @@ from torch import Tensor
 from botorch_ovr._arguments import check_number
 from botorch_ovr._seeding import seeded
 from botorch_ovr.acquisition.base import VarianceReduction, check_regularizer
+from botorch_ovr.acquisition.criterion import Form
 from botorch_ovr.acquisition.noise import ObservationNoise
-from botorch_ovr.acquisition.scorer import Form
-from botorch_ovr.acquisition.source import OptimaSource
+from botorch_ovr.acquisition.optima_sampler import OptimaSampler
 from botorch_ovr.posterior.feasibility import Constraints
 from botorch_ovr.posterior.goal import read_goal
 from botorch_ovr.space.region import SAME_POINT, Region
@@ -78,17 +78,17 @@ class MultiFidelityOVR(VarianceReduction):
                 f"cost_model is a {type(cost_model).__name__}. Pass a BoTorch model or a function."
             )
         with seeded(seed), torch.no_grad():
-            source = OptimaSource(model, bounds, space, optimal_inputs, num_optima, temperature)
-            self.target_fidelities = _check_targets(target_fidelities, source)
-            source.fix(self.target_fidelities)
+            sampler = OptimaSampler(model, bounds, space, optimal_inputs, num_optima, temperature)
+            self.target_fidelities = _check_targets(target_fidelities, sampler)
+            sampler.fix(self.target_fidelities)
             if cost_model is None:
                 cost_model = AffineFidelityCostModel(dict.fromkeys(self.target_fidelities, 1.0))
             self.cost_model = cost_model
-            goal = read_goal(source.belief, posterior_transform, maximize, constraints)
-            inputs, members = source.optima(goal)
-            inputs = inputs.to(source.belief.user_like)
+            goal = read_goal(sampler.gp, posterior_transform, maximize, constraints)
+            inputs, members = sampler.optima(goal)
+            inputs = inputs.to(sampler.gp.user_like)
             self.register_buffer("_unit_cost", self._cost(inputs.unsqueeze(1)).mean())
-            self.register_buffer("_start_fidelities", self._fidelities(source.space, inputs))
+            self.register_buffer("_start_fidelities", self._fidelities(sampler.space, inputs))
             self._keep_optima(goal, inputs, members, X_pending)
             self._cost(self._starts().unsqueeze(1))  # a cost of 0 at a low fidelity shows now
 
@@ -128,8 +128,8 @@ class MultiFidelityOVR(VarianceReduction):
         return cost.to(X)
 
 
-def _check_targets(targets: Any, source: OptimaSource) -> dict[int, float]:
-    dim = source.belief.dim
+def _check_targets(targets: Any, sampler: OptimaSampler) -> dict[int, float]:
+    dim = sampler.gp.dim
     valid = isinstance(targets, Mapping) and all(
         isinstance(j, Integral) and not isinstance(j, bool) and -dim <= int(j) < dim
         for j in targets
@@ -143,7 +143,7 @@ def _check_targets(targets: Any, source: OptimaSource) -> dict[int, float]:
         int(j) % dim: check_number(f"target_fidelities[{j}]", value, least=-torch.inf)
         for j, value in targets.items()
     }
-    if (space := source.space) is None:
+    if (space := sampler.space) is None:
         return checked
     for j, value in checked.items():
         nearest = space.snap(torch.full_like(space.width, value))[j]

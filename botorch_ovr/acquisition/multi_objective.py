@@ -9,9 +9,9 @@ from torch import Tensor
 
 from botorch_ovr._seeding import seeded
 from botorch_ovr.acquisition.base import VarianceReduction, check_regularizer
+from botorch_ovr.acquisition.criterion import Form
 from botorch_ovr.acquisition.noise import ObservationNoise
-from botorch_ovr.acquisition.scorer import Form
-from botorch_ovr.acquisition.source import OptimaSource
+from botorch_ovr.acquisition.optima_sampler import OptimaSampler
 from botorch_ovr.posterior.feasibility import Constraints
 from botorch_ovr.posterior.goal import read_pareto_goal
 from botorch_ovr.space.search_space import SearchSpace
@@ -60,6 +60,6 @@ class MultiObjectiveOVR(VarianceReduction):
         super().__init__(model, observation_noise, form)
         self._regularizer = check_regularizer(c, iteration)
         with seeded(seed), torch.no_grad():
-            source = OptimaSource(model, bounds, space, optimal_inputs, num_optima, temperature)
-            goal = read_pareto_goal(source.belief, objectives, maximize, ref_point, constraints)
-            self._keep_optima(goal, *source.optima(goal), X_pending)
+            sampler = OptimaSampler(model, bounds, space, optimal_inputs, num_optima, temperature)
+            goal = read_pareto_goal(sampler.gp, objectives, maximize, ref_point, constraints)
+            self._keep_optima(goal, *sampler.optima(goal), X_pending)

@@ -8,7 +8,7 @@ from botorch.exceptions import InputDataError
 from torch import Tensor
 
 from botorch_ovr._arguments import as_floats
-from botorch_ovr.posterior.belief import Belief, Block
+from botorch_ovr.posterior.latent_gp import Block, LatentGP
 
 ObservationNoise = float | Tensor | Callable[[Tensor], Tensor] | None
 
@@ -25,13 +25,13 @@ def check_noise(noise: Any) -> ObservationNoise:
     return variance
 
 
-def noise_blocks(belief: Belief, block: Block, noise: ObservationNoise, X: Tensor) -> Tensor:
+def noise_blocks(gp: LatentGP, block: Block, noise: ObservationNoise, X: Tensor) -> Tensor:
     """`b x q x d -> E x b x q x k x k`, where dimensions may be 1."""
     if noise is None:
         return block.process.noise(X)
-    batch, m = X.shape[:2], belief.num_outputs
+    batch, m = X.shape[:2], gp.num_outputs
     if callable(noise):
-        variance = torch.as_tensor(noise(X.to(belief.user_like))).to(X)
+        variance = torch.as_tensor(noise(X.to(gp.user_like))).to(X)
         variance = variance.unsqueeze(-1) if variance.shape == batch else variance
         if variance.ndim and variance.shape not in ((*batch, 1), (*batch, m)):
             raise InputDataError(
@@ -50,9 +50,9 @@ def noise_blocks(belief: Belief, block: Block, noise: ObservationNoise, X: Tenso
                 f"observation_noise has {variance.numel()} entries, but the model has {m} "
                 "outputs. Pass one number, or one for each output."
             )
-    slope = belief.scale
-    if any(belief.warped[block.outputs]):
+    slope = gp.scale
+    if any(gp.warped[block.outputs]):
         # The delta method at the posterior median, as BoTorch's `Log` treats train_Yvar.
-        slope = belief.y_slope(belief.mean(X.flatten(0, 1))).unflatten(0, batch)
+        slope = gp.y_slope(gp.mean(X.flatten(0, 1))).unflatten(0, batch)
     latent = (variance / slope.square()).expand(1, *batch, m)
     return torch.diag_embed(latent[..., block.outputs])

@@ -10,10 +10,10 @@ from torch import Tensor
 from botorch_ovr._arguments import check_flag
 from botorch_ovr._seeding import seeded
 from botorch_ovr.acquisition.base import VarianceReduction, check_regularizer
+from botorch_ovr.acquisition.criterion import Form
 from botorch_ovr.acquisition.incumbent import incumbent
 from botorch_ovr.acquisition.noise import ObservationNoise
-from botorch_ovr.acquisition.scorer import Form
-from botorch_ovr.acquisition.source import OptimaSource
+from botorch_ovr.acquisition.optima_sampler import OptimaSampler
 from botorch_ovr.posterior.feasibility import Constraints
 from botorch_ovr.posterior.goal import read_goal
 from botorch_ovr.space.search_space import SearchSpace
@@ -73,10 +73,10 @@ class OVR(VarianceReduction):
         super().__init__(model, observation_noise, form)
         contrast = check_flag("contrast", contrast)
         with seeded(seed), torch.no_grad():
-            source = OptimaSource(model, bounds, space, optimal_inputs, num_optima, temperature)
-            goal = read_goal(source.belief, posterior_transform, maximize, constraints)
-            inputs, members = source.optima(goal)
-            reference = incumbent(goal, source.region) if contrast else None
+            sampler = OptimaSampler(model, bounds, space, optimal_inputs, num_optima, temperature)
+            goal = read_goal(sampler.gp, posterior_transform, maximize, constraints)
+            inputs, members = sampler.optima(goal)
+            reference = incumbent(goal, sampler.region) if contrast else None
             self._keep_optima(goal, inputs, members, X_pending, reference)
         self.maximize = maximize
         self.posterior_transform = posterior_transform

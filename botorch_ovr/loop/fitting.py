@@ -20,7 +20,7 @@ from torch import Tensor
 from botorch_ovr._arguments import check_count
 from botorch_ovr.loop.data import Observations
 from botorch_ovr.loop.model import fit_options, tuned_gp
-from botorch_ovr.posterior.suspicions import note_direction
+from botorch_ovr.posterior.input_warnings import note_direction
 from botorch_ovr.space.region import Region
 
 

@@ -12,10 +12,10 @@ from torch import Tensor
 
 from botorch_ovr._arguments import MAX_BATCH, check_count, check_probability
 from botorch_ovr._seeding import seeded
-from botorch_ovr.posterior.belief import read_space
 from botorch_ovr.posterior.feasibility import Constraints
 from botorch_ovr.posterior.goal import Goal, read_goal, read_pareto_goal
-from botorch_ovr.sampling.optima import maximize_mean, maximize_scored_mean
+from botorch_ovr.posterior.latent_gp import read_space
+from botorch_ovr.sampling.optima import maximize_mean, maximize_scalarized_mean
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import SearchSpace
 
@@ -53,11 +53,11 @@ def recommend(
     """
     probability = _check_feasible_probability(feasible_probability)
     with seeded(0):
-        belief, region = read_space(model, bounds, space)
-        goal = read_goal(belief, posterior_transform, maximize, constraints)
+        gp, region = read_space(model, bounds, space)
+        goal = read_goal(gp, posterior_transform, maximize, constraints)
         if goal.is_plain:
-            return maximize_mean(goal, region).to(belief.user_like)
-        return _likely_feasible(goal, region, 1, probability)[0].to(belief.user_like)
+            return maximize_mean(goal, region).to(gp.user_like)
+        return _likely_feasible(goal, region, 1, probability)[0].to(gp.user_like)
 
 
 def recommend_pareto(
@@ -88,10 +88,10 @@ def recommend_pareto(
     count = check_count("num_points", num_points, most=MAX_BATCH)
     probability = _check_feasible_probability(feasible_probability)
     with seeded(0):
-        belief, region = read_space(model, bounds, space)
-        goal = read_pareto_goal(belief, objectives, maximize, ref_point, constraints)
+        gp, region = read_space(model, bounds, space)
+        goal = read_pareto_goal(gp, objectives, maximize, ref_point, constraints)
         X = _likely_feasible(goal, region, count if len(goal.objectives) > 1 else 1, probability)
-    Y = goal.values(belief.mean(X)).detach()
+    Y = goal.values(gp.mean(X)).detach()
     kept = is_non_dominated(Y * goal.signs)
     if goal.ref_point is not None:
         within = kept & ((Y - goal.ref_point) * goal.signs >= 0).all(-1)
@@ -101,7 +101,7 @@ def recommend_pareto(
             message = "No point is predicted to beat ref_point. These are the nearest to it."
             warnings.warn(message, OptimizationWarning, stacklevel=2)
     order = Y[kept, 0].argsort()
-    return X[kept][order].to(belief.user_like), Y[kept][order].to(belief.user_like)
+    return X[kept][order].to(gp.user_like), Y[kept][order].to(gp.user_like)
 
 
 def _check_feasible_probability(value: Any) -> float:
@@ -114,7 +114,7 @@ def _check_feasible_probability(value: Any) -> float:
 
 
 def _likely_feasible(goal: Goal, region: Region, count: int, probability: float) -> Tensor:
-    points, chance = maximize_scored_mean(goal, region, count, probability)
+    points, chance = maximize_scalarized_mean(goal, region, count, probability)
     if (chance >= probability).any():
         return points[chance >= probability]
     warnings.warn(

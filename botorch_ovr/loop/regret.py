@@ -10,8 +10,8 @@ from torch import Tensor
 
 from botorch_ovr._arguments import MAX_OPTIMA, as_floats, check_count
 from botorch_ovr._seeding import seeded
-from botorch_ovr.posterior.belief import read_space
 from botorch_ovr.posterior.goal import read_goal
+from botorch_ovr.posterior.latent_gp import read_space
 from botorch_ovr.sampling.optima import find_optima, groups_of_draws, maximize_mean
 from botorch_ovr.space.search_space import SearchSpace
 
@@ -47,15 +47,15 @@ def sample_regret(
     """
     count = check_count("num_samples", num_samples, most=MAX_OPTIMA)
     with seeded(0):
-        belief, region = read_space(model, bounds, space)
-        goal = read_goal(belief, posterior_transform, maximize, None)
-        point = maximize_mean(goal, region) if x is None else as_floats("x", x).to(belief.like)
-    if point.shape not in ((belief.dim,), (1, belief.dim)):
-        raise InputDataError(f"x has shape {tuple(point.shape)}. Pass one point of {belief.dim}.")
+        gp, region = read_space(model, bounds, space)
+        goal = read_goal(gp, posterior_transform, maximize, None)
+        point = maximize_mean(goal, region) if x is None else as_floats("x", x).to(gp.like)
+    if point.shape not in ((gp.dim,), (1, gp.dim)):
+        raise InputDataError(f"x has shape {tuple(point.shape)}. Pass one point of {gp.dim}.")
     point, regrets = point.view(1, -1), []
     with seeded(seed), torch.no_grad():
         for draws in groups_of_draws(goal, count, temperature=1.0):
             draws.pin(point)
             best = find_optima(draws, goal, region, hint=point).latent
             regrets.append((goal.values(best) - goal.values(draws.at(point)[:, 0])) * goal.signs)
-    return torch.cat(regrets)[:, 0].clamp_min(0).to(belief.user_like)
+    return torch.cat(regrets)[:, 0].clamp_min(0).to(gp.user_like)

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from botorch_ovr._seeding import seeded, step_seed
+from botorch_ovr._seeding import draw_seed, seeded, step_seed
 from botorch_ovr.loop.data import Observations
 from botorch_ovr.loop.design import design_points
 from botorch_ovr.loop.regret import sample_regret
@@ -29,7 +29,7 @@ class Run:
     ) -> None:
         self._stepper, self._noise, self._design_size = stepper, noise, design_size
         # One seed also without the user's, so that all design points come from one sequence.
-        self._seed = int(torch.randint(2**62, ())) if seed is None else seed
+        self._seed = draw_seed() if seed is None else seed
         self._rule = rule
         self._errors: dict[int, BaseException] = {}
         self.data = self._observations(data.X, data.Y)

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from botorch_ovr._arguments import as_points
 from botorch_ovr.plotting.canvas import CHOICE, DATA, MODEL, OPTIMA, array, axes_or_new, input_names
-from botorch_ovr.posterior.belief import Belief
+from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.posterior.marginals import Marginals
 from botorch_ovr.posterior.objective import read_objective
 from botorch_ovr.posterior.snapshot import reference_tensor
@@ -98,12 +98,12 @@ def plot_posterior(
     """
     if show not in ("mean", "std"):
         raise InputDataError(f"show is {show!r}. Pass 'mean' or 'std'.")
-    belief = Belief(model, parse_bounds(bounds))
-    objective = read_objective(belief, posterior_transform, maximize=True)
-    optima = None if optima is None else as_points("optima", optima, belief.dim)
+    gp = LatentGP(model, parse_bounds(bounds))
+    objective = read_objective(gp, posterior_transform, maximize=True)
+    optima = None if optima is None else as_points("optima", optima, gp.dim)
     plane = _Plane(bounds, names, ax)
-    X = plane.points.to(belief.like)
-    means, roots = Marginals(belief, X[:1])(X)
+    X = plane.points.to(gp.like)
+    means, roots = Marginals(gp, X[:1])(X)
     # Moving the latent mean by this raises the objective by one σ, members' disagreement included.
     direction = objective.direction
     variance = (direction @ roots).square().sum(-1).mean(0) + (means @ direction).var(0, False)
@@ -114,7 +114,7 @@ def plot_posterior(
         plane.draw((high - low) / 4, "posterior σ", MODEL, "Greys")
     else:
         plane.draw(middle, "posterior mean", MODEL, "Blues")
-    values = belief.train_Y
+    values = gp.train_Y
     if plane.is_line and show == "mean":
         x = array(plane.ticks[0])
         plane.ax.fill_between(
@@ -122,10 +122,10 @@ def plot_posterior(
         )
     if plane.is_line and show == "mean" and values is not None:
         observed = array(values * objective.weights + objective.offset)
-        x = array(belief.train_X[:, plane.free[0]])
+        x = array(gp.train_X[:, plane.free[0]])
         plane.ax.plot(x, observed, "o", color=DATA, ms=5, label="data")
     else:
-        plane.mark(belief.train_X, "data", marker="o", color=DATA, mec="white", ms=6)
+        plane.mark(gp.train_X, "data", marker="o", color=DATA, mec="white", ms=6)
     if optima is not None:
         plane.mark_optima(optima)
     plane.ax.legend(fontsize="small")

@@ -13,6 +13,8 @@ import torch
 from scipy import special
 from torch import Tensor
 
+from botorch_ovr._seeding import rand, randn, randperm
+
 # So fast an oscillation that two different categories get unrelated phases.
 _CATEGORY_FREQUENCY = 200.0
 
@@ -65,7 +67,7 @@ class Radial(Factor):
         return torch.add(-a @ b.mT, norms, alpha=0.5).clamp_min(1e-30)
 
     def _isotropic(self, radius: np.ndarray, weight: Tensor) -> tuple[Tensor, Tensor]:
-        direction = torch.randn(len(radius), self.size, dtype=torch.float64)
+        direction = randn(len(radius), self.size)
         direction /= direction.norm(dim=-1, keepdim=True)
         frequencies = torch.from_numpy(radius).unsqueeze(-1) * direction
         return frequencies.to(self.rate).unsqueeze(0), weight.to(self.rate).unsqueeze(0)
@@ -76,7 +78,7 @@ def _tail_masses(count: int) -> tuple[np.ndarray, Tensor]:
 
     With little noise, the posterior variance lies in frequencies too rare for plain sampling.
     """
-    v = (torch.randperm(count) + 1 - torch.rand(count, dtype=torch.float64)) / count
+    v = (randperm(count) + 1 - rand(count)) / count
     return (v**3).clamp_max(1 - 1e-12).numpy(), 3 * v**2
 
 
@@ -175,8 +177,8 @@ class Categorical(Factor):
         # Each input's spectrum is an atom at 0, plus a flat part that is drawn more often than due.
         flat = -torch.expm1(-self.rate)
         proposal = flat.clamp(0.5 / self.size, 1 - 0.5 / (self.size + math.e))
-        drawn = torch.rand(count, self.size).to(flat) < proposal
-        frequencies = drawn * _CATEGORY_FREQUENCY * torch.randn(count, self.size).to(flat)
+        drawn = rand(count, self.size).to(flat) < proposal
+        frequencies = drawn * _CATEGORY_FREQUENCY * randn(count, self.size).to(flat)
         return frequencies, torch.where(drawn, flat / proposal, (1 - flat) / (1 - proposal)).prod(
             -1
         )

@@ -8,7 +8,7 @@ import torch
 from botorch.exceptions import InputDataError
 from torch import Tensor
 
-from botorch_ovr.posterior.belief import Belief
+from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.posterior.marginals import Marginals, even_normals
 
 Constraints = Sequence[Callable[[Tensor], Tensor]]
@@ -21,12 +21,12 @@ _POINTS_AT_ONCE = 1024
 class OutcomeConstraints:
     """C functions of Y, each met where it is at most 0."""
 
-    belief: Belief
+    gp: LatentGP
     functions: Constraints
 
     def __call__(self, latent: Tensor) -> Tensor:
         """`... x m -> ... x C`."""
-        Y = self.belief.to_y(latent).to(self.belief.user_like)
+        Y = self.gp.to_y(latent).to(self.gp.user_like)
         # BoTorch passes samples x batch x q x m.
         Y = Y.reshape(-1, 1, 1, Y.shape[-1])
         columns = [_evaluate(i, function, Y) for i, function in enumerate(self.functions)]
@@ -39,8 +39,8 @@ class OutcomeConstraints:
             Its slopes (`n x C x m`), and the probability that it is violated (`E x n x C`). Both
             are exact for a constraint that is linear in the latent outputs.
         """
-        marginals = Marginals(self.belief, X[:1])
-        normals = even_normals(_REGRESSION_SAMPLES, self.belief)
+        marginals = Marginals(self.gp, X[:1])
+        normals = even_normals(_REGRESSION_SAMPLES, self.gp)
         slopes, risks = [], []
         for points in X.split(_POINTS_AT_ONCE):
             mean, root = marginals(points)
@@ -54,7 +54,7 @@ class OutcomeConstraints:
         return torch.cat(slopes), torch.cat(risks, dim=1)
 
 
-def read_constraints(belief: Belief, constraints: Any) -> OutcomeConstraints | None:
+def read_constraints(gp: LatentGP, constraints: Any) -> OutcomeConstraints | None:
     if constraints is None:
         return None
     if not isinstance(constraints, list | tuple) or not all(map(callable, constraints)):
@@ -63,7 +63,7 @@ def read_constraints(belief: Belief, constraints: Any) -> OutcomeConstraints | N
             "most 0 where feasible, such as [lambda Y: Y[..., 1] - 5]. Constraints on the inputs "
             "belong in a SearchSpace."
         )
-    return OutcomeConstraints(belief, tuple(constraints)) if constraints else None
+    return OutcomeConstraints(gp, tuple(constraints)) if constraints else None
 
 
 def _evaluate(index: int, function: Callable[[Tensor], Tensor], Y: Tensor) -> Tensor:

@@ -11,10 +11,10 @@ from botorch.exceptions import InputDataError
 from torch import Tensor
 
 from botorch_ovr._arguments import as_floats
-from botorch_ovr.posterior.belief import Belief
 from botorch_ovr.posterior.feasibility import OutcomeConstraints, read_constraints
+from botorch_ovr.posterior.input_warnings import warn_if_negated, warn_if_turned_around
+from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.posterior.objective import Objective, read_objective, weighted_objective
-from botorch_ovr.posterior.suspicions import warn_if_negated, warn_if_turned_around
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,8 @@ class Goal:
     ref_point: Tensor | None = None  # K, in the units of Y
 
     @property
-    def belief(self) -> Belief:
-        return self.objectives[0].belief
+    def gp(self) -> LatentGP:
+        return self.objectives[0].gp
 
     @property
     def is_plain(self) -> bool:
@@ -44,27 +44,27 @@ class Goal:
     @property
     def signs(self) -> Tensor:
         """1 for each objective that is maximised, and -1 for the others."""
-        return self.belief.like.new_tensor([objective.sign for objective in self.objectives])
+        return self.gp.like.new_tensor([objective.sign for objective in self.objectives])
 
 
 def read_goal(
-    belief: Belief, posterior_transform: PosteriorTransform | None, maximize: bool, constraints: Any
+    gp: LatentGP, posterior_transform: PosteriorTransform | None, maximize: bool, constraints: Any
 ) -> Goal:
-    objective = read_objective(belief, posterior_transform, maximize)
-    warn_if_turned_around(belief.noted_direction, bool(objective.sign * objective.weights[0] > 0))
-    return Goal((objective,), read_constraints(belief, constraints))
+    objective = read_objective(gp, posterior_transform, maximize)
+    warn_if_turned_around(gp.noted_direction, bool(objective.sign * objective.weights[0] > 0))
+    return Goal((objective,), read_constraints(gp, constraints))
 
 
 def read_pareto_goal(
-    belief: Belief, objectives: Any, maximize: Any, ref_point: Any, constraints: Any
+    gp: LatentGP, objectives: Any, maximize: Any, ref_point: Any, constraints: Any
 ) -> Goal:
-    outcome_constraints = read_constraints(belief, constraints)
+    outcome_constraints = read_constraints(gp, constraints)
     if objectives is None and outcome_constraints is not None:
         raise InputDataError(
             "constraints is given, but objectives is not, so each output would be optimised. Pass "
             "the indices of the outputs to optimise, such as objectives=[0, 1]."
         )
-    weights = _objective_weights(belief, objectives)
+    weights = _objective_weights(gp, objectives)
     count = len(weights)
     several = isinstance(maximize, Sequence) and not isinstance(maximize, str)
     flags = list(maximize) if several else [maximize] * count
@@ -73,31 +73,31 @@ def read_pareto_goal(
             f"maximize has {len(flags)} entries for {count} objectives. Pass one flag for each."
         )
     if ref_point is not None:
-        ref_point = as_floats("ref_point", ref_point).to(belief.like)
+        ref_point = as_floats("ref_point", ref_point).to(gp.like)
         if ref_point.shape != (count,):
             raise InputDataError(
                 f"ref_point has shape {tuple(ref_point.shape)} for {count} objectives. Pass the "
                 "worst value of interest for each, and name the outputs in objectives."
             )
     read = (
-        weighted_objective(belief, row, 0.0, flag, "objectives")
+        weighted_objective(gp, row, 0.0, flag, "objectives")
         for row, flag in zip(weights, flags, strict=True)
     )
     goal = Goal(tuple(read), outcome_constraints, ref_point)
-    if ref_point is not None and len(belief.train_X):
-        warn_if_negated(ref_point, goal.signs, goal.values(belief.mean(belief.train_X)))
+    if ref_point is not None and len(gp.train_X):
+        warn_if_negated(ref_point, goal.signs, goal.values(gp.mean(gp.train_X)))
     return goal
 
 
-def _objective_weights(belief: Belief, objectives: Any) -> Tensor:
+def _objective_weights(gp: LatentGP, objectives: Any) -> Tensor:
     """`K x m`, from indices of outputs or from rows of weights."""
-    m = belief.num_outputs
-    outputs = torch.eye(m).to(belief.like)
+    m = gp.num_outputs
+    outputs = torch.eye(m).to(gp.like)
     if objectives is None:
         return outputs
     table = as_floats("objectives", objectives)
     if table.ndim == 2 and len(table) and table.shape[1] == m:
-        return table.to(belief.like)
+        return table.to(gp.like)
     indices = objectives.tolist() if hasattr(objectives, "tolist") else objectives
     valid = table.ndim == 1 and all(
         isinstance(j, Integral) and not isinstance(j, bool) and 0 <= int(j) < m for j in indices

@@ -4,7 +4,7 @@ import torch
 from botorch.utils.sampling import draw_sobol_normal_samples
 from torch import Tensor
 
-from botorch_ovr.posterior.belief import Belief
+from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.posterior.process import cholesky
 
 _POINTS_AT_ONCE = 4096
@@ -13,9 +13,9 @@ _POINTS_AT_ONCE = 4096
 class Marginals:
     """The latent outputs at each point on its own. `anchor` is any `1 x d` point of the model."""
 
-    def __init__(self, belief: Belief, anchor: Tensor) -> None:
-        self._belief = belief
-        self._covariances = [block.process.anchored(anchor) for block in belief.blocks]
+    def __init__(self, gp: LatentGP, anchor: Tensor) -> None:
+        self._gp = gp
+        self._covariances = [block.process.anchored(anchor) for block in gp.blocks]
 
     def __call__(self, X: Tensor) -> tuple[Tensor, Tensor]:
         """For `n x d` points, the mean (`E x n x m`) and a root of the covariance (`... x m`)."""
@@ -30,10 +30,10 @@ class Marginals:
         return torch.cat(by_member, dim=1)
 
     def _moments(self, X: Tensor) -> tuple[Tensor, Tensor]:
-        belief, m = self._belief, self._belief.num_outputs
-        mean = X.new_zeros(belief.num_members, len(X), m)
-        root = X.new_zeros(belief.num_members, len(X), m, m)
-        for block, covariances in zip(belief.blocks, self._covariances, strict=True):
+        gp, m = self._gp, self._gp.num_outputs
+        mean = X.new_zeros(gp.num_members, len(X), m)
+        root = X.new_zeros(gp.num_members, len(X), m, m)
+        for block, covariances in zip(gp.blocks, self._covariances, strict=True):
             mean[..., block.outputs] = block.process.mean(X)
             root[..., block.outputs, block.outputs] = cholesky(
                 covariances(X.unsqueeze(1))[0], block.process.variance_scale
@@ -41,10 +41,10 @@ class Marginals:
         return mean, root
 
 
-def even_normals(count: int, belief: Belief) -> Tensor:
+def even_normals(count: int, gp: LatentGP) -> Tensor:
     """`count x m` fixed, evenly spread normals whose mean and covariance are exact."""
-    like = belief.like
-    normals = draw_sobol_normal_samples(belief.num_outputs, count, dtype=torch.float64, seed=0)
+    like = gp.like
+    normals = draw_sobol_normal_samples(gp.num_outputs, count, dtype=torch.float64, seed=0)
     normals = normals - normals.mean(0)
     root = torch.linalg.cholesky(normals.T @ normals / count)
     return torch.linalg.solve_triangular(root.T, normals, upper=True, left=False).to(like)

@@ -10,7 +10,7 @@ from gpytorch.distributions import MultitaskMultivariateNormal, MultivariateNorm
 from torch import Tensor
 
 from botorch_ovr._arguments import check_flag
-from botorch_ovr.posterior.belief import Belief
+from botorch_ovr.posterior.latent_gp import LatentGP
 
 _PROBES = 8
 
@@ -19,7 +19,7 @@ _PROBES = 8
 class Objective:
     """`weights @ Y + offset`, to be maximised or minimised."""
 
-    belief: Belief
+    gp: LatentGP
     weights: Tensor  # m
     offset: float
     sign: int  # 1 to maximise, -1 to minimise
@@ -30,18 +30,18 @@ class Objective:
     def value(self, latent: Tensor) -> Tensor:
         """In the units of Y: `... x m -> ...`."""
         used = self.weights != 0
-        return self.belief.to_y(latent)[..., used] @ self.weights[used] + self.offset
+        return self.gp.to_y(latent)[..., used] @ self.weights[used] + self.offset
 
 
 def read_objective(
-    belief: Belief, posterior_transform: PosteriorTransform | None, maximize: bool
+    gp: LatentGP, posterior_transform: PosteriorTransform | None, maximize: bool
 ) -> Objective:
-    weights, offset = _read_weights(belief, posterior_transform)
-    return weighted_objective(belief, weights, offset, maximize, "posterior_transform")
+    weights, offset = _read_weights(gp, posterior_transform)
+    return weighted_objective(gp, weights, offset, maximize, "posterior_transform")
 
 
 def weighted_objective(
-    belief: Belief, weights: Tensor, offset: float, maximize: bool, name: str
+    gp: LatentGP, weights: Tensor, offset: float, maximize: bool, name: str
 ) -> Objective:
     """`name` is the argument that the weights came from."""
     sign = 1 if check_flag("maximize", maximize) else -1
@@ -51,45 +51,45 @@ def weighted_objective(
             f"{name} has the weights {weights.tolist()}, which leave nothing to "
             "optimise. Pass finite weights that are not all 0."
         )
-    if len(used) > 1 and any(belief.warped[j] for j in used):
+    if len(used) > 1 and any(gp.warped[j] for j in used):
         raise UnsupportedError(
             f"{name} adds up outputs of which one has a nonlinear outcome transform, "
             "so the sum is not Gaussian. Model the sum itself, or use only Standardize."
         )
     # A negative power turns the order of Y around.
     order = torch.ones_like(weights)
-    if belief.warped[used[0]] and len(belief.train_X):
-        order[used] = belief.y_slope(belief.mean(belief.train_X[:_PROBES]).mean(0))[used].sign()
-    return Objective(belief, weights, offset, sign, sign * weights * belief.scale * order)
+    if gp.warped[used[0]] and len(gp.train_X):
+        order[used] = gp.y_slope(gp.mean(gp.train_X[:_PROBES]).mean(0))[used].sign()
+    return Objective(gp, weights, offset, sign, sign * weights * gp.scale * order)
 
 
-def _read_weights(belief: Belief, transform: PosteriorTransform | None) -> tuple[Tensor, float]:
-    m = belief.num_outputs
+def _read_weights(gp: LatentGP, transform: PosteriorTransform | None) -> tuple[Tensor, float]:
+    m = gp.num_outputs
     if transform is None:
         if m > 1:
             raise UnsupportedError(
                 f"model has {m} outputs, and no posterior_transform says what to optimise. Pass "
                 "posterior_transform=ScalarizedPosteriorTransform(weights)."
             )
-        return belief.like.new_ones(1), 0.0
+        return gp.like.new_ones(1), 0.0
     if not isinstance(transform, PosteriorTransform):
         raise InputDataError(
             f"posterior_transform is a {type(transform).__name__}. Pass a BoTorch "
             "PosteriorTransform, such as ScalarizedPosteriorTransform(weights)."
         )
     if type(transform) is not ScalarizedPosteriorTransform:
-        return _probe_weights(belief, transform)
+        return _probe_weights(gp, transform)
     if len(transform.weights) != m:
         raise InputDataError(
             f"posterior_transform has {len(transform.weights)} weights, but the model has {m} "
             "outputs. Pass one weight for each output."
         )
-    return transform.weights.detach().to(belief.like, copy=True), float(transform.offset)
+    return transform.weights.detach().to(gp.like, copy=True), float(transform.offset)
 
 
-def _probe_weights(belief: Belief, transform: PosteriorTransform) -> tuple[Tensor, float]:
+def _probe_weights(gp: LatentGP, transform: PosteriorTransform) -> tuple[Tensor, float]:
     """Read a user's transform off its effect on a known Gaussian, and check that it is affine."""
-    m, like = belief.num_outputs, belief.user_like
+    m, like = gp.num_outputs, gp.user_like
     scattered = torch.arange(1.0, _PROBES * m + 1).to(like).sin().view(_PROBES, m)
     sizes = torch.logspace(-1, 2, _PROBES).to(like).unsqueeze(-1)
     means = torch.cat([like.new_zeros(1, m), torch.eye(m).to(like), scattered * sizes])
@@ -99,7 +99,7 @@ def _probe_weights(belief: Belief, transform: PosteriorTransform) -> tuple[Tenso
         if m > 1
         else MultivariateNormal(means[:, 0], covariance)
     )
-    data = belief.train_X.to(like)
+    data = gp.train_X.to(like)
     X = data[torch.arange(len(means)) % len(data)] if len(data) else None
     refusal = UnsupportedError(
         f"posterior_transform is a {type(transform).__name__}, which is not a weighted sum of the "
@@ -120,4 +120,4 @@ def _probe_weights(belief: Belief, transform: PosteriorTransform) -> tuple[Tenso
         and torch.allclose(variances, weights.square().sum(), rtol=1e-3)
     ):
         raise refusal
-    return weights.to(belief.like), values[0].item()
+    return weights.to(gp.like), values[0].item()

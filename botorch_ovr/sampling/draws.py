@@ -5,9 +5,10 @@ import math
 import torch
 from torch import Tensor
 
-from botorch_ovr.posterior.belief import Belief, Block
+from botorch_ovr._seeding import randperm
 from botorch_ovr.posterior.exact import ExactProcess
 from botorch_ovr.posterior.general import GeneralProcess
+from botorch_ovr.posterior.latent_gp import Block, LatentGP
 from botorch_ovr.sampling.matheron import MatheronDraws
 from botorch_ovr.sampling.pinned import PinnedDraws
 
@@ -18,20 +19,20 @@ class Draws:
     Where `exact` is false, values may err by 1e-6 prior σ, which a search does not notice.
     """
 
-    def __init__(self, belief: Belief, used: Tensor, num_paths: int, temperature: float) -> None:
-        self.belief = belief
+    def __init__(self, gp: LatentGP, used: Tensor, num_paths: int, temperature: float) -> None:
+        self.gp = gp
         self.num_paths = num_paths
         self.temperature = temperature
         # Every member draws equally often; an incomplete last round takes members at random.
-        size = belief.num_members
+        size = gp.num_members
         whole = num_paths // size * size
-        last = whole + torch.randperm(size)[: num_paths - whole].sort().values
-        self._index = torch.cat([torch.arange(whole), last]).to(belief.like.device)
+        last = whole + randperm(size)[: num_paths - whole].sort().values
+        self._index = torch.cat([torch.arange(whole), last]).to(gp.like.device)
         self.members = self._index % size
         drawn = math.ceil(num_paths / size) * size
         self._blocks = [
-            (block, _draw(block, drawn, temperature, belief.like))
-            for block in belief.blocks
+            (block, _draw(block, drawn, temperature, gp.like))
+            for block in gp.blocks
             if used[block.outputs].any()
         ]
         self._pinned = [draws for _, draws in self._blocks if isinstance(draws, PinnedDraws)]
@@ -67,10 +68,10 @@ class Draws:
         return self._join(list(values), dim=1), self._join(list(gradients), dim=1)
 
     def _join(self, parts: list[Tensor], dim: int) -> Tensor:
-        if parts[0].shape[dim] == self.belief.num_outputs:
+        if parts[0].shape[dim] == self.gp.num_outputs:
             return parts[0]
         shape = list(parts[0].shape)
-        shape[dim] = self.belief.num_outputs
+        shape[dim] = self.gp.num_outputs
         joined = parts[0].new_zeros(shape)
         for (block, _), part in zip(self._blocks, parts, strict=True):
             joined.narrow(dim, block.outputs.start, part.shape[dim]).copy_(part)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from botorch_ovr._seeding import rand
 from botorch_ovr.posterior.kernels import StationaryKernel, Term
 
 # For one term, and the least for each of several. Enough to hold σ within a few percent.
@@ -59,7 +60,7 @@ def draw_waves(kernel: StationaryKernel, draws: int, scale: float) -> Waves:
     frequencies, variances = zip(*(_spectrum(term, count) for term in kernel.terms), strict=True)
     variance = torch.cat(variances, dim=-1)
     # Box and Muller: this radius and angle make the cosine's and sine's weights standard normal.
-    uniform = torch.rand(2, draws, *variance.shape, dtype=torch.float32).to(variance)
+    uniform = rand(2, draws, *variance.shape, dtype=torch.float32).to(variance)
     amplitude = scale * (-2 * torch.log1p(-uniform[0]) * variance).sqrt()
     return Waves(frequencies, amplitude, 2 * math.pi * uniform[1])
 

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from botorch_ovr._seeding import randn
 from botorch_ovr.posterior.exact import ExactProcess
 from botorch_ovr.sampling.features import Waves, draw_waves
 
@@ -24,7 +25,7 @@ class MatheronDraws:
         self._process = process
         members, n = process.train_residuals.shape
         self._waves = draw_waves(process.kernel, num_paths // members, temperature)
-        noise = torch.randn(members, n, num_paths // members, dtype=torch.float64)
+        noise = randn(members, n, num_paths // members)
         noise = temperature * process.train_noise.sqrt().unsqueeze(-1) * noise.to(process.factor)
         prior = self._waves.everywhere(process.train_coordinates)
         surprise = process.train_residuals.unsqueeze(-1) - prior - noise

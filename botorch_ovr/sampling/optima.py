@@ -8,13 +8,14 @@ import torch
 from botorch.exceptions import InputDataError
 from torch import Tensor
 
+from botorch_ovr._seeding import randn
 from botorch_ovr.posterior.goal import Goal
 from botorch_ovr.posterior.marginals import Marginals
 from botorch_ovr.sampling.draws import Draws
-from botorch_ovr.sampling.scores import Scores
-from botorch_ovr.sampling.surfaces import ProjectedPaths, ScoredMean, ScoredPaths
+from botorch_ovr.sampling.path_functions import ProjectedPaths, ScalarizedMean, ScalarizedPaths
+from botorch_ovr.sampling.scalarization import Scalarizations
+from botorch_ovr.search.functions import ConstrainedFunctions, Functions, SingleFunction, merit
 from botorch_ovr.search.maximizer import Effort, best_of_pool, candidate_pool, maximize
-from botorch_ovr.search.surface import ConstrainedSurface, SingleSurface, Surface, merit
 from botorch_ovr.space.region import Region
 
 # Paths are drawn and maximised in groups, so that time is linear in M and memory is flat.
@@ -41,10 +42,10 @@ class Optima:
 
 
 def groups_of_draws(goal: Goal, count: int, temperature: float) -> Iterator[Draws]:
-    belief = goal.belief
-    size = max(1, _PATHS_AT_ONCE // belief.num_members) * belief.num_members
+    gp = goal.gp
+    size = max(1, _PATHS_AT_ONCE // gp.num_members) * gp.num_members
     for start in range(0, count, size):
-        yield Draws(belief, goal.used, min(size, count - start), temperature)
+        yield Draws(gp, goal.used, min(size, count - start), temperature)
 
 
 @torch.no_grad()
@@ -69,7 +70,7 @@ def find_optima(draws: Draws, goal: Goal, region: Region, hint: Tensor | None = 
         effort = Effort() if goal.is_plain else _SCORED_EFFORT
         effort = replace(effort, tolerance=max(effort.tolerance, draws.tolerance))
         pool = candidate_pool(region, effort.candidates, hints)
-        inputs = maximize(_surface(draws, goal, pool), region, pool, effort)[0]
+        inputs = maximize(_functions(draws, goal, pool), region, pool, effort)[0]
     latent = draws.each(inputs, torch.arange(len(inputs), device=inputs.device))
     _check_defined(latent)
     return Optima(inputs, latent, draws.members)
@@ -78,15 +79,15 @@ def find_optima(draws: Draws, goal: Goal, region: Region, hint: Tensor | None = 
 @torch.no_grad()
 def maximize_mean(goal: Goal, region: Region) -> Tensor:
     """The point (`d`) of best posterior mean in the first objective, whatever the constraints."""
-    surface = SingleSurface(lambda X: goal.belief.mean(X) @ goal.objectives[0].direction)
+    functions = SingleFunction(lambda X: goal.gp.mean(X) @ goal.objectives[0].direction)
     pool = candidate_pool(region, _MEAN_EFFORT.candidates, _best_observed(goal, _HINTS))
-    best, value = maximize(surface, region, pool, _MEAN_EFFORT)
+    best, value = maximize(functions, region, pool, _MEAN_EFFORT)
     _check_defined(value)
     return best[0]
 
 
 @torch.no_grad()
-def maximize_scored_mean(
+def maximize_scalarized_mean(
     goal: Goal, region: Region, count: int, probability: float
 ) -> tuple[Tensor, Tensor]:
     """The best means on `count` rays, where the constraints hold with that probability.
@@ -96,20 +97,22 @@ def maximize_scored_mean(
     """
     effort = _MEAN_EFFORT if count == 1 else _SCORED_EFFORT
     pool = candidate_pool(region, effort.candidates, _best_observed(goal, _HINTS))
-    means = goal.belief.mean(_thinned(pool, 2 * effort.candidates))
+    means = goal.gp.mean(_thinned(pool, 2 * effort.candidates))
     _check_defined(means)
-    scored = ScoredMean(goal, Scores(goal, count, means.unsqueeze(0)), probability, pool[:1])
-    surface = ConstrainedSurface(scored, scored.screen(_thinned(pool, 128)))
-    points = maximize(surface, region, pool, effort)[0]
+    scored = ScalarizedMean(
+        goal, Scalarizations(goal, count, means.unsqueeze(0)), probability, pool[:1]
+    )
+    functions = ConstrainedFunctions(scored, scored.screen(_thinned(pool, 128)))
+    points = maximize(functions, region, pool, effort)[0]
     return points, scored.chance(points) if goal.constraints else torch.ones_like(points[:, 0])
 
 
 def _best_observed(goal: Goal, count: int) -> Tensor:
     """The observed points, or about `count` that are promising if there are more."""
-    X = goal.belief.train_X
+    X = goal.gp.train_X
     if len(X) <= count:
         return X
-    latent = goal.belief.mean(X).unsqueeze(0)
+    latent = goal.gp.mean(X).unsqueeze(0)
     return X[_ranking(goal, latent, count)]
 
 
@@ -125,14 +128,16 @@ def _check_defined(values: Tensor) -> None:
         )
 
 
-def _surface(draws: Draws, goal: Goal, pool: Tensor) -> Surface:
+def _functions(draws: Draws, goal: Goal, pool: Tensor) -> Functions:
     if goal.is_plain:
         return ProjectedPaths(draws, goal.objectives[0].direction)
     sample = draws.at(_thinned(pool, 512), exact=False)
     _check_defined(sample)
-    scores = Scores(goal, draws.num_paths, sample)
+    scalarizations = Scalarizations(goal, draws.num_paths, sample)
     which = torch.arange(len(sample), device=pool.device).unsqueeze(-1)
-    return ConstrainedSurface(ScoredPaths(draws, scores), scores(sample, which))
+    return ConstrainedFunctions(
+        ScalarizedPaths(draws, scalarizations), scalarizations(sample, which)
+    )
 
 
 def _maximize_pinned(draws: Draws, goal: Goal, region: Region, hints: Tensor) -> Tensor:
@@ -144,34 +149,36 @@ def _maximize_pinned(draws: Draws, goal: Goal, region: Region, hints: Tensor) ->
         region = replace(region, choices=shortlist)
         pool = shortlist[: _PINNED_CHOICES // 2]
     draws.pin(pool)
-    surface = _surface(draws, goal, pool)
+    functions = _functions(draws, goal, pool)
     if region.points is None or len(pool) < len(region.points):
         for _ in range(_PINNED_ROUNDS):
             start = pool if region.points is None else region.points
-            summits = maximize(surface, region, start, effort)[0].unique(dim=0)
+            summits = maximize(functions, region, start, effort)[0].unique(dim=0)
             draws.pin(summits)
             pool = torch.cat([pool, summits])
             effort = replace(effort, starts=1)
-    return best_of_pool(surface, pool)[0]
+    return best_of_pool(functions, pool)[0]
 
 
 def _most_promising(goal: Goal, pool: Tensor, count: int) -> Tensor:
     """The points of the pool that come first when each is sampled on its own."""
-    mean, root = Marginals(goal.belief, pool[:1])(pool)
+    mean, root = Marginals(goal.gp, pool[:1])(pool)
     samples = []
     for index in range(_SHORTLIST_SAMPLES):
-        normals = torch.randn(*mean.shape[1:], 1, dtype=torch.float64).to(mean)
+        normals = randn(*mean.shape[1:], 1).to(mean)
         samples.append(mean[index % len(mean)] + (root[index % len(mean)] @ normals)[..., 0])
     return pool[_ranking(goal, torch.stack(samples), count)]
 
 
 def _ranking(goal: Goal, latent: Tensor, count: int) -> Tensor:
     """The indices of the `count` points of `S x n x m` outputs that any score ranks highest."""
-    scores = Scores(goal, len(latent) if len(goal.objectives) == 1 else _RAYS, latent)
+    scalarizations = Scalarizations(
+        goal, len(latent) if len(goal.objectives) == 1 else _RAYS, latent
+    )
     count = min(count, latent.shape[1])
     places = torch.arange(count, device=latent.device)
     best = places.new_full(latent.shape[1:2], count)
-    for which in torch.arange(scores.count, device=latent.device):
-        leaders = merit(scores(latent[which % len(latent)], which)).topk(count).indices
+    for which in torch.arange(scalarizations.count, device=latent.device):
+        leaders = merit(scalarizations(latent[which % len(latent)], which)).topk(count).indices
         best[leaders] = torch.minimum(best[leaders], places)
     return best.topk(count, largest=False).indices

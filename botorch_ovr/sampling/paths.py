@@ -11,9 +11,9 @@ from torch import Tensor
 
 from botorch_ovr._arguments import MAX_OPTIMA, check_count, check_number
 from botorch_ovr._seeding import seeded
-from botorch_ovr.posterior.belief import Belief, Route, read_space
 from botorch_ovr.posterior.feasibility import Constraints
 from botorch_ovr.posterior.goal import Goal, read_goal
+from botorch_ovr.posterior.latent_gp import LatentGP, Route, read_space
 from botorch_ovr.posterior.objective import Objective, read_objective
 from botorch_ovr.sampling.draws import Draws
 from botorch_ovr.sampling.optima import Optima, draw_optima, find_optima
@@ -31,17 +31,17 @@ class Paths(SamplePath):
     @property
     def route(self) -> Route:
         """`"fast"` or `"general"`."""
-        return self._objective.belief.route
+        return self._objective.gp.route
 
     def forward(self, X: Tensor) -> Tensor:
-        belief = self._objective.belief
-        if not isinstance(X, Tensor) or X.ndim < 2 or X.shape[-1] != belief.dim:
+        gp = self._objective.gp
+        if not isinstance(X, Tensor) or X.ndim < 2 or X.shape[-1] != gp.dim:
             found = f"has shape {tuple(X.shape)}" if isinstance(X, Tensor) else "is not a tensor"
-            raise InputDataError(f"X {found}. Pass an n x {belief.dim} tensor.")
-        points = X.flatten(end_dim=-2).to(belief.like)
+            raise InputDataError(f"X {found}. Pass an n x {gp.dim} tensor.")
+        points = X.flatten(end_dim=-2).to(gp.like)
         self._draws.pin(points)
         values = self._objective.value(self._draws.at(points))
-        return values.unflatten(1, X.shape[:-1]).to(belief.user_like)
+        return values.unflatten(1, X.shape[:-1]).to(gp.user_like)
 
     def set_ensemble_as_batch(self, ensemble_as_batch: bool) -> None:
         """Part of BoTorch's interface. It has no effect, since each path has its own member."""
@@ -70,8 +70,8 @@ def draw_paths(
     num_paths = check_count("num_paths", num_paths, most=MAX_OPTIMA)
     temperature = check_number("temperature", temperature)
     with seeded(seed), torch.no_grad():
-        objective = read_objective(Belief(model), posterior_transform, maximize=True)
-        draws = Draws(objective.belief, objective.weights != 0, num_paths, temperature)
+        objective = read_objective(LatentGP(model), posterior_transform, maximize=True)
+        draws = Draws(objective.gp, objective.weights != 0, num_paths, temperature)
     return Paths(draws, objective)
 
 
@@ -92,13 +92,13 @@ def maximize_paths(
     if not isinstance(paths, Paths):
         raise InputDataError(f"paths is a {type(paths).__name__}. Pass the result of draw_paths.")
     region, objective = region_of(resolve_space(bounds, space)), paths._objective
-    if region.dim != objective.belief.dim:
+    if region.dim != objective.gp.dim:
         raise InputDataError(
             f"{'bounds' if space is None else 'space'} has {region.dim} columns, but the paths "
-            f"take {objective.belief.dim} inputs. Pass one column for each."
+            f"take {objective.gp.dim} inputs. Pass one column for each."
         )
     with seeded(seed):
-        region = objective.belief.optimum_region(region)
+        region = objective.gp.optimum_region(region)
         optima = find_optima(paths._draws, Goal((objective,)), region)
     return _in_user_units(optima, objective)
 
@@ -135,12 +135,12 @@ def sample_optima(
     num_optima = check_count("num_optima", num_optima, most=MAX_OPTIMA)
     temperature = check_number("temperature", temperature)
     with seeded(seed):
-        belief, region = read_space(model, bounds, space)
-        goal = read_goal(belief, posterior_transform, maximize, constraints)
+        gp, region = read_space(model, bounds, space)
+        goal = read_goal(gp, posterior_transform, maximize, constraints)
         optima = draw_optima(goal, region, num_optima, temperature)
     return _in_user_units(optima, goal.objectives[0])
 
 
 def _in_user_units(optima: Optima, objective: Objective) -> tuple[Tensor, Tensor]:
-    like = objective.belief.user_like
+    like = objective.gp.user_like
     return optima.inputs.to(like), objective.value(optima.latent).unsqueeze(-1).to(like)

@@ -4,9 +4,10 @@ import torch
 from botorch.exceptions import UnsupportedError
 from torch import Tensor
 
+from botorch_ovr._seeding import draw_seed
 from botorch_ovr.posterior.general import GeneralProcess
 from botorch_ovr.posterior.process import cholesky
-from botorch_ovr.search.surface import with_jacobian
+from botorch_ovr.search.functions import with_jacobian
 
 # The Cholesky factor of this many values takes 0.5 GB.
 MAX_PINNED = 8192
@@ -30,7 +31,7 @@ class PinnedDraws:
         self._normals = like.new_zeros(members, 0, num_paths // members)
         self._weights = self._normals
         # Later draws must not depend on, or disturb, the global generator.
-        self._generator = torch.Generator().manual_seed(int(torch.randint(2**62, ())))
+        self._generator = torch.Generator().manual_seed(draw_seed())
 
     def pin(self, X: Tensor) -> None:
         """Draw all paths at these points, given what was drawn before."""

@@ -4,29 +4,29 @@ import torch
 from torch import Tensor
 
 from botorch_ovr.search.ascent import SUMMIT_CURVATURE, ascend
-from botorch_ovr.search.surface import Surface, scaled_slopes
+from botorch_ovr.search.functions import Functions, scaled_slopes
 from botorch_ovr.space.region import Region
 
 # The penalty of each round, for a distance of one lengthscale. The multipliers do most of the work.
 _PENALTIES = (30.0, 100.0, 400.0, 2000.0)
-# In lengthscales. The surface's own constraints are met by this much, which covers its rounding.
+# In lengthscales. The functions' own constraints are met by this much, which covers its rounding.
 _MARGIN = 2e-5
 _BISECTIONS = 20
 
 
 class Lagrangian:
-    """One climb from `r x d` starts, under the region's constraints and the surface's own."""
+    """One climb from `r x d` starts, under the region's constraints and the functions' own."""
 
     def __init__(
         self,
-        surface: Surface,
+        functions: Functions,
         region: Region,
         spread: Tensor,
         lengthscale: Tensor,
         start: Tensor,
         which: Tensor,
     ) -> None:
-        self._surface, self._region, self._spread = surface, region, spread
+        self._functions, self._region, self._spread = functions, region, spread
         self._lengthscale, self._start, self._which = lengthscale, start, which
         self._rows = torch.arange(len(start), device=start.device)
         self._margin = start.new_zeros(())
@@ -56,7 +56,7 @@ class Lagrangian:
             guess = self._inverse_hessian(x, jacobian, (slack < 0) | self._is_equality, penalty)
             x = self._round(x, 0 * multipliers, penalty, guess, steps, 1e-8, race=False, pull=0)
         x = self._into_region(x)
-        before, after = (self._surface.values(points, self._which) for points in (self._start, x))
+        before, after = (self._functions.values(points, self._which) for points in (self._start, x))
         better = after > before
         return x.where(better.unsqueeze(-1), self._start), after.where(better, before)
 
@@ -91,7 +91,7 @@ class Lagrangian:
 
     def _evaluate(self, x: Tensor, rows: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """The value and its gradient, then all slacks and theirs."""
-        values, gradients = scaled_slopes(self._surface, self._spread, x, self._which[rows])
+        values, gradients = scaled_slopes(self._functions, self._spread, x, self._which[rows])
         slack, jacobian = self._region.constraints.slack_and_jacobian(x)
         slack = torch.cat([slack, values[:, 1:]], dim=1) - self._margin
         jacobian = torch.cat([jacobian, gradients[:, 1:].nan_to_num(0.0, 0.0, 0.0)], dim=1)

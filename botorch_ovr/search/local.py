@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from botorch_ovr.search.ascent import ascend
+from botorch_ovr.search.functions import ConstrainedFunctions, Functions
 from botorch_ovr.search.lagrangian import Lagrangian
-from botorch_ovr.search.surface import ConstrainedSurface, Surface
 from botorch_ovr.space.neighbours import Neighbourhood, best_of_each
 from botorch_ovr.space.region import Region
 
@@ -17,9 +17,9 @@ _DISCRETE_MOVES = 24
 
 @dataclass(frozen=True)
 class LocalSearch:
-    """Improves feasible points of a surface, and keeps them feasible."""
+    """Improves feasible points of some functions, and keeps them feasible."""
 
-    surface: Surface
+    functions: Functions
     region: Region
     spread: Tensor  # P, how much each function varies
     lengthscale: Tensor  # d, 0 for the inputs that are not continuous
@@ -46,14 +46,14 @@ class LocalSearch:
     def _climb(self, x: Tensor, which: Tensor, *, race: bool) -> tuple[Tensor, Tensor]:
         """Move the continuous inputs. In a race, starts that fall far behind are left there."""
         if self.region.is_finite:
-            return x.clone(), self.surface.values(x, which)
-        constraints, surface = self.region.constraints, self.surface
+            return x.clone(), self.functions.values(x, which)
+        constraints, functions = self.region.constraints, self.functions
         if (
             constraints.nonlinear
             or constraints.matrix[:, self.region.continuous].any()
-            or (isinstance(surface, ConstrainedSurface) and surface.num_constraints)
+            or (isinstance(functions, ConstrainedFunctions) and functions.num_constraints)
         ):
-            lagrangian = Lagrangian(surface, self.region, self.spread, self.lengthscale, x, which)
+            lagrangian = Lagrangian(functions, self.region, self.spread, self.lengthscale, x, which)
             return lagrangian.climb(max(4, self.max_steps // 3), self.tolerance, race=race)
         x, value = ascend(
             lambda x, rows: self._scaled_slopes(x, which[rows]),
@@ -67,7 +67,7 @@ class LocalSearch:
         return x, value * self.spread[which]
 
     def _scaled_slopes(self, x: Tensor, which: Tensor) -> tuple[Tensor, Tensor]:
-        value, gradient = self.surface.slopes(x, which)
+        value, gradient = self.functions.slopes(x, which)
         spread = self.spread[which]
         return value / spread, gradient / spread.unsqueeze(-1)
 
@@ -82,10 +82,10 @@ class LocalSearch:
             neighbours, origin = neighbours[feasible], rows[origin[feasible]]
             if len(origin) == 0:
                 break
-            scores = self.surface.values(neighbours, which[origin])
-            best = best_of_each(scores, origin)
-            best = best[scores[best] > value[origin[best]]]
+            values = self.functions.values(neighbours, which[origin])
+            best = best_of_each(values, origin)
+            best = best[values[best] > value[origin[best]]]
             rows = origin[best]
-            x[rows], value[rows] = neighbours[best], scores[best]
+            x[rows], value[rows] = neighbours[best], values[best]
             if len(rows) == 0:
                 break

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from botorch_ovr.search.functions import ConstrainedFunctions, Functions, scaled_slopes, spread_of
 from botorch_ovr.search.local import LocalSearch
-from botorch_ovr.search.surface import ConstrainedSurface, Surface, scaled_slopes, spread_of
 from botorch_ovr.space.candidates import draw_candidates
 from botorch_ovr.space.neighbours import best_of_each
 from botorch_ovr.space.region import Region
@@ -36,22 +36,29 @@ def candidate_pool(region: Region, count: int, hints: Tensor) -> Tensor:
 
 
 def maximize(
-    surface: Surface, region: Region, pool: Tensor, effort: Effort
+    functions: Functions, region: Region, pool: Tensor, effort: Effort
 ) -> tuple[Tensor, Tensor]:
     """The `P x d` maximisers and `P` maxima, from the feasible points of `pool`."""
     with torch.no_grad():
         if region.points is not None:
-            return best_of_pool(surface, pool)
-        values = torch.cat([surface.screen(X) for X in pool.split(_POINTS_AT_ONCE)], dim=-1)
-        spread = surface.spread if isinstance(surface, ConstrainedSurface) else spread_of(values)
-        lengthscale = _lengthscale(surface, region, pool, spread)
+            return best_of_pool(functions, pool)
+        values = torch.cat([functions.screen(X) for X in pool.split(_POINTS_AT_ONCE)], dim=-1)
+        spread = (
+            functions.spread if isinstance(functions, ConstrainedFunctions) else spread_of(values)
+        )
+        lengthscale = _lengthscale(functions, region, pool, spread)
         search = LocalSearch(
-            surface, region, spread, lengthscale * region.continuous, effort.steps, effort.tolerance
+            functions,
+            region,
+            spread,
+            lengthscale * region.continuous,
+            effort.steps,
+            effort.tolerance,
         )
         points, maxima = [], []
-        for functions in torch.arange(len(values), device=pool.device).split(_FUNCTIONS_AT_ONCE):
-            index = _spread_starts(values[functions], pool, lengthscale, effort.starts)
-            which = functions.repeat_interleave(index.shape[1])
+        for group in torch.arange(len(values), device=pool.device).split(_FUNCTIONS_AT_ONCE):
+            index = _spread_starts(values[group], pool, lengthscale, effort.starts)
+            which = group.repeat_interleave(index.shape[1])
             x, value = search(pool[index.flatten()], which)
             best = best_of_each(value.nan_to_num(nan=-torch.inf), which)
             points.append(x[best])
@@ -59,14 +66,14 @@ def maximize(
     return torch.cat(points), torch.cat(maxima)
 
 
-def best_of_pool(surface: Surface, pool: Tensor) -> tuple[Tensor, Tensor]:
-    winners = [surface.screen(X).max(-1) for X in pool.split(_POINTS_AT_ONCE)]
+def best_of_pool(functions: Functions, pool: Tensor) -> tuple[Tensor, Tensor]:
+    winners = [functions.screen(X).max(-1) for X in pool.split(_POINTS_AT_ONCE)]
     maxima, chunk = torch.stack([winner.values for winner in winners]).max(0)
     index = torch.stack([winner.indices for winner in winners]).gather(0, chunk.unsqueeze(0))[0]
     return pool[chunk * _POINTS_AT_ONCE + index], maxima
 
 
-def _lengthscale(surface: Surface, region: Region, pool: Tensor, spread: Tensor) -> Tensor:
+def _lengthscale(functions: Functions, region: Region, pool: Tensor, spread: Tensor) -> Tensor:
     """The distance over which the functions vary by their spread, from their gradients.
 
     Measuring it serves every model and transform alike.
@@ -75,7 +82,7 @@ def _lengthscale(surface: Surface, region: Region, pool: Tensor, spread: Tensor)
         return region.unit / 2
     x = pool[:_PROBES]
     which = torch.arange(len(x), device=x.device) % len(spread)
-    jacobian = scaled_slopes(surface, spread, x, which)[1].nan_to_num(0.0, 0.0, 0.0)
+    jacobian = scaled_slopes(functions, spread, x, which)[1].nan_to_num(0.0, 0.0, 0.0)
     steepness = (jacobian * region.unit).square().mean(0).amax(0).sqrt()
     return region.unit / steepness.where(region.continuous, 2.0).clamp(0.03, 1e4)
 
@@ -89,13 +96,13 @@ def _spread_starts(values: Tensor, pool: Tensor, lengthscale: Tensor, count: int
     points = ((pool - pool[0]) / lengthscale).float()[shortlist]
     rank = torch.arange(shortlist.shape[1], device=pool.device).to(points)
     cost = rank.repeat(len(values), 1)
-    functions = torch.arange(len(values), device=pool.device)
+    each = torch.arange(len(values), device=pool.device)
     picks = []
     for _ in range(min(count, len(rank))):
         pick = cost.argmin(-1)
         picks.append(pick)
-        chosen = points[functions, pick].unsqueeze(-2)
+        chosen = points[each, pick].unsqueeze(-2)
         distance = (points - chosen).square().sum(-1)
         cost += len(rank) * (distance < 1)
-        cost[functions, pick] = torch.inf
+        cost[each, pick] = torch.inf
     return shortlist.gather(1, torch.stack(picks, dim=-1))

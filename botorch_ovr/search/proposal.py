@@ -9,8 +9,8 @@ from botorch.exceptions import InputDataError
 from botorch.optim import optimize_acqf_discrete
 from torch import Tensor
 
+from botorch_ovr.search.functions import SingleFunction
 from botorch_ovr.search.maximizer import Effort, maximize
-from botorch_ovr.search.surface import SingleSurface
 from botorch_ovr.search.unit_cube import Scored, UnitCube
 from botorch_ovr.space.candidates import draw_candidates
 from botorch_ovr.space.region import Region
@@ -118,7 +118,7 @@ def _search(
         value = score(X)
         return value.masked_fill(region.is_among(X.detach(), taken), -torch.inf)
 
-    ends = [maximize(SingleSurface(untaken), region, torch.cat([pool, hints]), _EFFORT)[0], starts]
+    ends = [maximize(SingleFunction(untaken), region, torch.cat([pool, hints]), _EFFORT)[0], starts]
     if len(region.constraints) == 0 and min(map(len, region.levels.values())) <= _MOST_LEVELS:
         with torch.enable_grad():
             ends.append(UnitCube(score, region).alternate())

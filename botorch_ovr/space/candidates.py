@@ -3,8 +3,8 @@
 import torch
 from botorch.exceptions import InputDataError
 from torch import Tensor
-from torch.quasirandom import SobolEngine
 
+from botorch_ovr._seeding import rand, randperm, sobol
 from botorch_ovr.space.neighbours import Neighbourhood, best_of_each
 from botorch_ovr.space.region import Region
 
@@ -19,7 +19,7 @@ _REPAIR_MOVES = 32
 def draw_candidates(region: Region, count: int) -> Tensor:
     """`count` feasible points, or fewer if the region is small or very thin. Never none."""
     if region.points is not None:
-        found = region.points[torch.randperm(len(region.points))[:count]]
+        found = region.points[randperm(len(region.points))[:count]]
     elif len(region.constraints) == 0:
         found = _sobol(region, count)
     else:
@@ -41,7 +41,7 @@ def draw_candidates(region: Region, count: int) -> Tensor:
 
 
 def _sobol(region: Region, count: int) -> Tensor:
-    unit = SobolEngine(region.dim, scramble=True).draw(count, dtype=torch.float64).to(region.bounds)
+    unit = sobol(count, region.dim).to(region.bounds)
     X = (region.bounds[0] + unit * region.width).clamp_max(region.bounds[1])
     for j, values in region.levels.items():
         X[:, j] = values[(unit[:, j] * len(values)).long().clamp_max(len(values) - 1)]
@@ -70,16 +70,16 @@ def _walk_polytope(region: Region, X: Tensor) -> Tensor:
         [linear.offset[~linear.equal_rows], box @ region.bounds[0], -box @ region.bounds[1]]
     )
     for _ in range(_WALK_STEPS):
-        direction = (chains[torch.randperm(len(X))] - chains[torch.randperm(len(X))]) * tied
+        direction = (chains[randperm(len(X))] - chains[randperm(len(X))]) * tied
         rate = direction @ walls.T
         reach = -(chains @ walls.T - offsets).clamp_min(0) / rate
         back = reach.where(rate > 1e-9, -10.0).amax(-1, keepdim=True)
         forth = reach.where(rate < -1e-9, 10.0).amin(-1, keepdim=True)
-        chains = chains + torch.lerp(back, forth, torch.rand_like(back)) * direction
+        chains = chains + torch.lerp(back, forth, rand(*back.shape).to(X)) * direction
     X = torch.where(tied, chains, X)
     for j, values in region.levels.items():
         above = torch.bucketize(X[:, j].contiguous(), values).clamp(1, len(values) - 1)
-        threshold = torch.lerp(values[above - 1], values[above], torch.rand_like(X[:, j]))
+        threshold = torch.lerp(values[above - 1], values[above], rand(len(X)).to(X))
         X[:, j] = values[above - (X[:, j] <= threshold).long()]
     return region.snap(X)
 
@@ -97,6 +97,6 @@ def _repair(region: Region, X: Tensor) -> Tensor:
         neighbours, origin = neighbourhood(X[rows])
         violation = region.constraints.violation(neighbours)
         # Ties are common, and must not all fall to the first category.
-        best = best_of_each(-violation - 1e-9 * torch.rand_like(violation), origin)
+        best = best_of_each(-violation - 1e-9 * rand(len(violation)).to(X), origin)
         X[rows[origin[best]]] = region.project(neighbours[best])
     return X

@@ -10,8 +10,8 @@ from botorch.optim import optimize_acqf
 from torch.testing import assert_close
 
 from botorch_ovr import OVR, ROVR, SearchSpace, recommend, sample_optima
-from botorch_ovr.posterior.belief import Belief
 from botorch_ovr.posterior.goal import read_goal
+from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.sampling.draws import Draws
 from botorch_ovr.sampling.optima import find_optima
 from botorch_ovr.space.search_space import region_of
@@ -97,10 +97,10 @@ def test_the_optima_follow_the_law_of_exact_joint_draws(kind, limit):
     ids=["one", "two", "a band", "never feasible"],
 )
 def test_each_optimum_beats_brute_force_on_its_own_draw(constraints):
-    goal = read_goal(Belief(listed()), *FIRST.values(), True, constraints)
-    draws = Draws(goal.belief, goal.used, 40, 1.0)
-    found = goal.belief.to_y(find_optima(draws, goal, region_of(SearchSpace(BOX))).latent)
-    everywhere = goal.belief.to_y(draws.at(grid(70)))
+    goal = read_goal(LatentGP(listed()), *FIRST.values(), True, constraints)
+    draws = Draws(goal.gp, goal.used, 40, 1.0)
+    found = goal.gp.to_y(find_optima(draws, goal, region_of(SearchSpace(BOX))).latent)
+    everywhere = goal.gp.to_y(draws.at(grid(70)))
 
     def violation(Y):
         return sum(constraint(Y).clamp_min(0) for constraint in constraints)

@@ -7,8 +7,8 @@ from botorch.utils.multi_objective.box_decompositions import DominatedPartitioni
 from torch.testing import assert_close
 
 from botorch_ovr import ROVR, MultiObjectiveOVR, SearchSpace, recommend, recommend_pareto
-from botorch_ovr.posterior.belief import Belief
 from botorch_ovr.posterior.goal import read_pareto_goal
+from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.sampling.draws import Draws
 from botorch_ovr.sampling.optima import find_optima
 from botorch_ovr.space.search_space import region_of
@@ -65,10 +65,10 @@ def test_one_objective_is_plain_ovr(maximize):
 def test_each_optimum_is_pareto_optimal_in_its_own_draw(
     objectives, maximize, ref_point, constraints
 ):
-    goal = read_pareto_goal(Belief(listed()), objectives, maximize, ref_point, constraints)
-    draws = Draws(goal.belief, goal.used, 40, 1.0)
-    found = goal.belief.to_y(find_optima(draws, goal, region_of(SearchSpace(BOX))).latent)
-    everywhere = goal.belief.to_y(draws.at(grid(60)))
+    goal = read_pareto_goal(LatentGP(listed()), objectives, maximize, ref_point, constraints)
+    draws = Draws(goal.gp, goal.used, 40, 1.0)
+    found = goal.gp.to_y(find_optima(draws, goal, region_of(SearchSpace(BOX))).latent)
+    everywhere = goal.gp.to_y(draws.at(grid(60)))
     signs = torch.where(torch.tensor(maximize), 1.0, -1.0)
     lead = (everywhere - found.unsqueeze(1))[..., objectives] * signs
     dominates = (lead > 0.01 * everywhere[..., objectives].std(1, keepdim=True)).all(-1)

@@ -13,6 +13,7 @@ from torch import Tensor
 from botorch_ovr.posterior import domain
 from botorch_ovr.posterior.exact import ExactProcess, read_exact
 from botorch_ovr.posterior.general import GeneralProcess, batched_model_error, one_to_many_error
+from botorch_ovr.posterior.input_warnings import noted_direction, warn_if_far_from_data
 from botorch_ovr.posterior.outcomes import Outcomes, split_off_outcomes
 from botorch_ovr.posterior.process import Process
 from botorch_ovr.posterior.snapshot import (
@@ -22,7 +23,6 @@ from botorch_ovr.posterior.snapshot import (
     training_inputs,
     unknown_inputs_error,
 )
-from botorch_ovr.posterior.suspicions import noted_direction, warn_if_far_from_data
 from botorch_ovr.space.parsing import widest_dtype
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
@@ -52,7 +52,7 @@ class _Part:
         return sum(process.num_outputs for process in self.processes)
 
 
-class Belief:
+class LatentGP:
     """The posterior of a model as it is now. Later changes to the model do not reach it.
 
     Args:
@@ -151,11 +151,11 @@ class Belief:
             return [_read_part(part, self.like, points, name) for part in _listed(private)]
 
 
-def read_space(model: Model, bounds: Any, space: SearchSpace | None) -> tuple[Belief, Region]:
+def read_space(model: Model, bounds: Any, space: SearchSpace | None) -> tuple[LatentGP, Region]:
     """The posterior, and where its optimum may lie."""
     region = region_of(resolve_space(bounds, space))
-    belief = Belief(model, region.bounds, "bounds" if space is None else "space")
-    return belief, belief.optimum_region(region)
+    gp = LatentGP(model, region.bounds, "bounds" if space is None else "space")
+    return gp, gp.optimum_region(region)
 
 
 def _listed(model: Model) -> list[Model]:

@@ -2,8 +2,8 @@
 
 import torch
 from torch import Tensor
-from torch.quasirandom import SobolEngine
 
+from botorch_ovr._seeding import rand, randperm, sobol
 from botorch_ovr.posterior.goal import Goal
 
 # Large enough that the power mean reaches the concave parts of a front, and small enough that
@@ -13,7 +13,7 @@ _POWER = 12
 _REFERENCE_MARGIN = 0.1
 
 
-class Scores:
+class Scalarizations:
     """P ways to score outputs. Several objectives give each its own ray through the front.
 
     Args:
@@ -86,9 +86,9 @@ def _frame(gains: Tensor, feasible: Tensor, reference: Tensor | None) -> tuple[T
 def _directions(count: int, size: int) -> Tensor:
     """`count x size`, spread evenly over the positive part of the sphere."""
     if size == 2:
-        angle = (torch.arange(count) + torch.rand(1, dtype=torch.float64)) * torch.pi / 2 / count
-        directions = torch.stack([angle.cos(), angle.sin()], dim=-1)[torch.randperm(count)]
+        angle = (torch.arange(count) + rand(1)) * torch.pi / 2 / count
+        directions = torch.stack([angle.cos(), angle.sin()], dim=-1)[randperm(count)]
     else:
-        uniform = SobolEngine(size, scramble=True).draw(count, dtype=torch.float64)
+        uniform = sobol(count, size)
         directions = torch.nn.functional.normalize(torch.erfinv(uniform * (1 - 1e-9)), dim=-1)
     return directions.clamp_min(1e-3)

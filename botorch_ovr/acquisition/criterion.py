@@ -8,7 +8,7 @@ from torch import Tensor
 
 from botorch_ovr.acquisition.lookahead import Lookahead, Targets, std_drop
 from botorch_ovr.acquisition.noise import ObservationNoise
-from botorch_ovr.posterior.belief import Belief
+from botorch_ovr.posterior.latent_gp import LatentGP
 
 Form = Literal["std", "variance"]
 
@@ -16,12 +16,12 @@ Form = Literal["std", "variance"]
 _COINCIDENT = 1e-6
 
 
-class Scorer:
+class Criterion:
     """Maps `b x q x d` batches to `b` numbers. `weights` (`E x M x G`) are those of the targets."""
 
     def __init__(
         self,
-        belief: Belief,
+        gp: LatentGP,
         targets: Targets,
         weights: Tensor,
         pending: Tensor,
@@ -29,7 +29,7 @@ class Scorer:
         form: Form,
         c: float,
     ) -> None:
-        self._lookahead = lookahead = Lookahead(belief, targets, pending, noise)
+        self._lookahead = lookahead = Lookahead(gp, targets, pending, noise)
         self._form, self._c = form, c
         self._floor = 1e-3 * lookahead.resolution
         self._variance = torch.maximum(lookahead.variance, self._floor).unsqueeze(1)
@@ -39,11 +39,11 @@ class Scorer:
         self._before = self._terms.sum()
         resolved = (lookahead.variance <= 4 * lookahead.resolution) | (weights == 0)
         self.nothing_to_learn = bool(resolved.all()) or _observed_exactly(
-            belief, targets, pending, lookahead.variance
+            gp, targets, pending, lookahead.variance
         )
         self.batches_at_once = lookahead.batches_at_once
 
-    def criterion(self, X: Tensor) -> Tensor:
+    def value(self, X: Tensor) -> Tensor:
         return self._before - self._gain(X)
 
     def share_removed(self, X: Tensor) -> Tensor:
@@ -85,11 +85,11 @@ class Scorer:
         return variance.sqrt() if self._form == "std" else variance
 
 
-def _observed_exactly(belief: Belief, targets: Targets, pending: Tensor, variance: Tensor) -> bool:
+def _observed_exactly(gp: LatentGP, targets: Targets, pending: Tensor, variance: Tensor) -> bool:
     """Whether all optima are data without noise, so that their σ is only GPyTorch's jitter."""
-    jitter = min_fixed_noise.value(belief.user_like.dtype) * targets.directions.square().sum(-1)
+    jitter = min_fixed_noise.value(gp.user_like.dtype) * targets.directions.square().sum(-1)
     exact = bool((variance <= 1.01 * jitter).all())
-    return exact and coincide(targets.points, torch.cat([belief.train_X, pending]))
+    return exact and coincide(targets.points, torch.cat([gp.train_X, pending]))
 
 
 def coincide(points: Tensor, data: Tensor) -> bool:

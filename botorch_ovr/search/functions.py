@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 
-class Surface(Protocol):
+class Functions(Protocol):
     """P functions of the same inputs. `which` names the function for each row of `x`."""
 
     def screen(self, X: Tensor) -> Tensor:
@@ -20,7 +20,7 @@ class Surface(Protocol):
         """`r x d -> (r, r x d)`."""
 
 
-class SingleSurface:
+class SingleFunction:
     """One function `n x d -> n`, differentiated by autograd."""
 
     def __init__(self, function: Callable[[Tensor], Tensor]) -> None:
@@ -37,29 +37,29 @@ class SingleSurface:
         return value[:, 0], jacobian[:, 0]
 
 
-class ConstrainedSurface:
+class ConstrainedFunctions:
     """Functions under constraints of their own, ranked by `merit`.
 
     Args:
-        functions: Its values have one more dimension: the function, then C slacks, which vary by
+        with_slacks: Its values have one more dimension: the function, then C slacks, which vary by
             about 1 and are at least 0 where feasible. C may be 0.
         sample: `P x n x (1 + C)`, its values at some points of the region.
     """
 
-    def __init__(self, functions: Surface, sample: Tensor) -> None:
-        self.functions = functions
+    def __init__(self, with_slacks: Functions, sample: Tensor) -> None:
+        self.with_slacks = with_slacks
         self.spread = spread_of(sample[..., 0])
         self.num_constraints = sample.shape[-1] - 1
 
     def screen(self, X: Tensor) -> Tensor:
-        return merit(self.functions.screen(X))
+        return merit(self.with_slacks.screen(X))
 
     def values(self, x: Tensor, which: Tensor) -> Tensor:
-        return merit(self.functions.values(x, which))
+        return merit(self.with_slacks.values(x, which))
 
     def slopes(self, x: Tensor, which: Tensor) -> tuple[Tensor, Tensor]:
         """Those of the function alone."""
-        values, jacobian = self.functions.slopes(x, which)
+        values, jacobian = self.with_slacks.slopes(x, which)
         return values[:, 0], jacobian[:, 0]
 
 
@@ -76,13 +76,13 @@ def spread_of(values: Tensor) -> Tensor:
 
 
 def scaled_slopes(
-    surface: Surface, spread: Tensor, x: Tensor, which: Tensor
+    functions: Functions, spread: Tensor, x: Tensor, which: Tensor
 ) -> tuple[Tensor, Tensor]:
     """The function in units of its spread, then any slacks: `r x (1 + C)`, `r x (1 + C) x d`."""
-    if isinstance(surface, ConstrainedSurface):
-        values, jacobian = surface.functions.slopes(x, which)
+    if isinstance(functions, ConstrainedFunctions):
+        values, jacobian = functions.with_slacks.slopes(x, which)
     else:
-        values, jacobian = (t.unsqueeze(1) for t in surface.slopes(x, which))
+        values, jacobian = (t.unsqueeze(1) for t in functions.slopes(x, which))
     unit = torch.nn.functional.pad(spread[which].unsqueeze(-1), (0, values.shape[1] - 1), value=1)
     return values / unit, jacobian / unit.unsqueeze(-1)
 

@@ -6,8 +6,8 @@ from torch import Tensor
 from botorch_ovr.posterior.goal import Goal
 from botorch_ovr.posterior.marginals import Marginals, even_normals
 from botorch_ovr.sampling.draws import Draws
-from botorch_ovr.sampling.scores import Scores
-from botorch_ovr.search.surface import with_jacobian
+from botorch_ovr.sampling.scalarization import Scalarizations
+from botorch_ovr.search.functions import with_jacobian
 
 # The quantile of a constraint needs this many samples beyond it, and this many in all.
 _TAIL_SAMPLES = 24
@@ -33,49 +33,51 @@ class ProjectedPaths:
         return values @ self._direction, (gradients * self._direction.unsqueeze(-1)).sum(-2)
 
 
-class ScoredPaths:
+class ScalarizedPaths:
     """Each path's outputs under its own score: a value, then a slack for each constraint."""
 
-    def __init__(self, draws: Draws, scores: Scores) -> None:
+    def __init__(self, draws: Draws, scalarizations: Scalarizations) -> None:
         self._draws = draws
-        self._scores = scores
+        self._scalarizations = scalarizations
 
     def screen(self, X: Tensor) -> Tensor:
-        which = torch.arange(self._scores.count, device=X.device)
-        return self._scores(self._draws.at(X, exact=False), which.unsqueeze(-1))
+        which = torch.arange(self._scalarizations.count, device=X.device)
+        return self._scalarizations(self._draws.at(X, exact=False), which.unsqueeze(-1))
 
     def values(self, x: Tensor, which: Tensor) -> Tensor:
-        return self._scores(self._draws.each(x, which, exact=False), which)
+        return self._scalarizations(self._draws.each(x, which, exact=False), which)
 
     def slopes(self, x: Tensor, which: Tensor) -> tuple[Tensor, Tensor]:
         latent, gradients = self._draws.slopes(x, which)
-        values, jacobian = with_jacobian(lambda latent: self._scores(latent, which), latent)
+        values, jacobian = with_jacobian(lambda latent: self._scalarizations(latent, which), latent)
         return values, jacobian @ gradients
 
 
-class ScoredMean:
+class ScalarizedMean:
     """The posterior mean under each score, then one slack if there are constraints.
 
     That slack is at least 0 where all constraints hold together with the given probability.
     """
 
-    def __init__(self, goal: Goal, scores: Scores, probability: float, anchor: Tensor) -> None:
-        self._goal, self._scores = goal, scores
-        self._marginals = Marginals(goal.belief, anchor)
+    def __init__(
+        self, goal: Goal, scalarizations: Scalarizations, probability: float, anchor: Tensor
+    ) -> None:
+        self._goal, self._scalarizations = goal, scalarizations
+        self._marginals = Marginals(goal.gp, anchor)
         tail = min(probability, 1 - probability)
         count = max(_LEAST_SAMPLES, round(_TAIL_SAMPLES / tail))
-        self._normals = even_normals(count, goal.belief)
+        self._normals = even_normals(count, goal.gp)
         # A window of ranks, unlike one rank, has a gradient that sees each binding constraint.
         last, width = int((1 - probability) * count), _TAIL_SAMPLES // 4
         self._ranks = slice(last - width, last + 1)
 
     def screen(self, X: Tensor) -> Tensor:
-        which = torch.arange(self._scores.count, device=X.device).unsqueeze(-1)
-        values = self._scores.value(self._goal.belief.mean(X).expand(len(which), -1, -1), which)
+        which = torch.arange(self._scalarizations.count, device=X.device).unsqueeze(-1)
+        values = self._scalarizations.value(self._goal.gp.mean(X).expand(len(which), -1, -1), which)
         return torch.cat([values.unsqueeze(-1), self._slack(X).expand(len(which), -1, -1)], dim=-1)
 
     def values(self, x: Tensor, which: Tensor) -> Tensor:
-        values = self._scores.value(self._goal.belief.mean(x), which)
+        values = self._scalarizations.value(self._goal.gp.mean(x), which)
         return torch.cat([values.unsqueeze(-1), self._slack(x)], dim=-1)
 
     def slopes(self, x: Tensor, which: Tensor) -> tuple[Tensor, Tensor]:
@@ -95,4 +97,4 @@ class ScoredMean:
         return torch.cat(lowest).mean(-1, keepdim=True)
 
     def _least_slacks(self, X: Tensor) -> Tensor:
-        return self._scores.slack(self._marginals.samples(X, self._normals)).amin(-1)
+        return self._scalarizations.slack(self._marginals.samples(X, self._normals)).amin(-1)

@@ -9,14 +9,14 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_ovr._arguments import MAX_OPTIMA, as_points, check_count, check_number
-from botorch_ovr.posterior.belief import Belief
 from botorch_ovr.posterior.goal import Goal
+from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.sampling.optima import draw_optima
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
 
 
-class OptimaSource:
+class OptimaSampler:
     """Checks the arguments that all acquisition functions share, and reads the model.
 
     Attributes:
@@ -39,9 +39,9 @@ class OptimaSource:
         self.space: Region | None = None
         if optimal_inputs is None or bounds is not None or space is not None:
             self.space = region_of(resolve_space(bounds, space))
-            self.belief = Belief(model, self.space.bounds, "bounds" if space is None else "space")
+            self.gp = LatentGP(model, self.space.bounds, "bounds" if space is None else "space")
         else:
-            self.belief = Belief(model, self._given_points(None), "optimal_inputs")
+            self.gp = LatentGP(model, self._given_points(None), "optimal_inputs")
 
     def fix(self, values: Mapping[int, float]) -> None:
         """Hold these inputs of every optimum at these values."""
@@ -52,7 +52,7 @@ class OptimaSource:
         """Where an optimum may lie."""
         if self.space is None:
             return None
-        return self.belief.optimum_region(self.space.with_fixed(self._fixed))
+        return self.gp.optimum_region(self.space.with_fixed(self._fixed))
 
     def optima(self, goal: Goal) -> tuple[Tensor, Tensor | None]:
         """The `M x d` optima, and the member of each if that is known."""
@@ -61,7 +61,7 @@ class OptimaSource:
             assert region is not None
             optima = draw_optima(goal, region, self._count, self._temperature)
             return optima.inputs, optima.members
-        inputs, members = self._given_points(self.belief.dim), self.belief.num_members
+        inputs, members = self._given_points(self.gp.dim), self.gp.num_members
         for j, value in self._fixed.items():
             inputs[:, j] = value
         if not self._paired:
@@ -71,7 +71,7 @@ class OptimaSource:
                 f"optimal_inputs has shape {tuple(self._given.shape)}, but the model has "
                 f"{members} member(s). Pass M x d, or M x members x d."
             )
-        return inputs, torch.arange(len(inputs), device=self.belief.like.device) % members
+        return inputs, torch.arange(len(inputs), device=self.gp.like.device) % members
 
     @property
     def _paired(self) -> bool:
