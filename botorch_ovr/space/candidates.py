@@ -19,7 +19,7 @@ _REPAIR_MOVES = 32
 def draw_candidates(region: Region, count: int) -> Tensor:
     """`count` feasible points, or fewer if the region is small or very thin. Never none."""
     if region.points is not None:
-        found = region.points[randperm(len(region.points))[:count]]
+        found = region.points[_shuffled(region, region.points)[:count]]
     elif len(region.constraints) == 0:
         found = _sobol(region, count)
     else:
@@ -44,8 +44,28 @@ def _sobol(region: Region, count: int) -> Tensor:
     unit = sobol(count, region.dim).to(region.bounds)
     X = (region.bounds[0] + unit * region.width).clamp_max(region.bounds[1])
     for j, values in region.levels.items():
-        X[:, j] = values[(unit[:, j] * len(values)).long().clamp_max(len(values) - 1)]
+        if j in region.drawn_by_width:
+            shares = _widths(values).cumsum(0)
+            index = torch.bucketize(unit[:, j] * shares[-1], shares)
+        else:
+            index = (unit[:, j] * len(values)).long()
+        X[:, j] = values[index.clamp_max(len(values) - 1)]
     return X
+
+
+def _shuffled(region: Region, points: Tensor) -> Tensor:
+    """A random order of the points, in which those on wide levels tend to come early."""
+    inputs = region.drawn_by_width & set(region.levels)
+    if not inputs:
+        return randperm(len(points))
+    waiting_time = -rand(len(points)).to(points).log()
+    for j in inputs:
+        waiting_time /= _widths(region.levels[j])[region.nearest_level(j, points[:, j])]
+    return waiting_time.argsort()
+
+
+def _widths(levels: Tensor) -> Tensor:
+    return torch.gradient(levels)[0]
 
 
 def _walk_polytope(region: Region, X: Tensor) -> Tensor:

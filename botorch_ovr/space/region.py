@@ -24,6 +24,8 @@ class Region:
     unordered: frozenset[int]
     constraints: Constraints
     choices: Tensor | None = None  # all feasible
+    # Inputs whose levels are drawn by the stretch of the box nearest to each, and not equally.
+    drawn_by_width: frozenset[int] = frozenset()
 
     @property
     def dim(self) -> int:
@@ -74,12 +76,12 @@ class Region:
     def to(self, like: Tensor) -> "Region":
         if (like.dtype, like.device) == (self.bounds.dtype, self.bounds.device):
             return self
-        return Region(
-            self.bounds.to(like),
-            {j: values.to(like) for j, values in self.levels.items()},
-            self.unordered,
-            self.constraints.to(like),
-            None if self.choices is None else self.choices.to(like),
+        return replace(
+            self,
+            bounds=self.bounds.to(like),
+            levels={j: values.to(like) for j, values in self.levels.items()},
+            constraints=self.constraints.to(like),
+            choices=None if self.choices is None else self.choices.to(like),
         )
 
     def with_levels(self, levels: Mapping[int, Tensor], *, ordered: bool) -> "Region":
