@@ -15,9 +15,12 @@ from torch import Tensor
 
 from botorch_ovr.posterior.kernels import StationaryKernel, read_kernel
 from botorch_ovr.posterior.process import Covariances, cholesky
+from botorch_ovr.posterior.repeats import merge_repeats
 
 _KNOWN_MODELS = (SingleTaskGP, EnsembleMapSaasSingleTaskGP, AbstractFullyBayesianSingleTaskGP)
 _DEFINING_METHODS = ("__call__", "forward", "posterior", "transform_inputs", "_apply_noise")
+# A kernel makes several work arrays of the size of its result, so large results come in strips.
+_ELEMENTS_AT_ONCE = 2**20
 
 
 def read_exact(model: Model, num_members: int) -> list["ExactProcess"] | None:
@@ -77,7 +80,10 @@ class _MemberView:
 
 
 class ExactProcess:
-    """One output of an exact GP with a stationary kernel."""
+    """One output of an exact GP with a stationary kernel.
+
+    The `train_` attributes have one row for each distinct point.
+    """
 
     num_outputs = 1
 
@@ -92,18 +98,20 @@ class ExactProcess:
 
         inputs = view(model.train_inputs[0], 2)
         self.num_observations = inputs.shape[-2]
+        noise = view(model.likelihood.noise, 1).detach().expand(-1, self.num_observations)
+        self._new_noise = noise.mean(-1).view(-1, 1, 1, 1, 1)
+        inputs, targets, self.train_noise = merge_repeats(
+            inputs, view(model.train_targets, 1), noise
+        )
+        self._rows = max(1, _ELEMENTS_AT_ONCE // max(1, self.train_noise.numel()))
         # Distances come from inner products, which lose their digits far from the origin.
         self._centre = inputs.mean(-2, keepdim=True)
         self._constant = None
         if type(model.mean_module) in (ConstantMean, ZeroMean):
-            self._constant = self._prior_mean(self._centre)
+            self._constant = self._prior_mean(self._centre).detach()
         self.train_coordinates = kernel.coordinates(inputs - self._centre)
-        self.train_residuals = view(model.train_targets, 1) - self._prior_mean(inputs)
-        self.train_noise = view(model.likelihood.noise, 1).expand(-1, self.num_observations)
-        covariance = kernel(self.train_coordinates, self.train_coordinates)
-        diagonal = kernel.variance.unsqueeze(-1) + self.train_noise
-        covariance.diagonal(dim1=-2, dim2=-1).copy_(diagonal)
-        self.factor = cholesky(covariance, self.variance_scale)
+        self.train_residuals = targets - self._prior_mean(inputs)
+        self.factor = cholesky(self._train_covariance(), self.variance_scale)
         self._mean_weights = torch.cholesky_solve(self.train_residuals.unsqueeze(-1), self.factor)
 
     def embed(self, X: Tensor) -> tuple[Tensor, Tensor]:
@@ -113,11 +121,14 @@ class ExactProcess:
 
     def mean(self, X: Tensor) -> Tensor:
         coordinates, prior = self.embed(X.unsqueeze(0))
-        update = self.kernel(coordinates, self.train_coordinates) @ self._mean_weights
-        return prior.unsqueeze(-1) + update
+        updates = [
+            self.kernel(rows, self.train_coordinates) @ self._mean_weights
+            for rows in coordinates.split(self._rows, dim=1)
+        ]
+        return prior.unsqueeze(-1) + torch.cat(updates, dim=1)
 
     def noise(self, X: Tensor) -> Tensor:
-        return self.train_noise.mean(-1).view(-1, 1, 1, 1, 1)
+        return self._new_noise
 
     def anchored(self, anchors: Tensor) -> Covariances:
         coordinates = self._coordinates(anchors)
@@ -128,7 +139,7 @@ class ExactProcess:
     def _covariances(
         self, X: Tensor, *, known: Tensor, whitened_anchors: Tensor
     ) -> tuple[Tensor, Tensor]:
-        batch, n = X.shape[:2], self.num_observations
+        batch, n = X.shape[:2], self.factor.shape[-1]
         coordinates = self._coordinates(X.flatten(0, 1))
         to_train, to_anchors = self.kernel(coordinates, known).tensor_split([n], dim=-1)
         whitened = self._whiten(to_train)
@@ -140,6 +151,16 @@ class ExactProcess:
         diagonal = torch.eye(batch[1], dtype=torch.bool, device=X.device)
         prior = torch.where(diagonal, prior, self.kernel(coordinates, coordinates))
         return prior - whitened @ whitened.mT, cross
+
+    def _train_covariance(self) -> Tensor:
+        points, (members, n) = self.train_coordinates, self.train_noise.shape
+        covariance = points.new_empty(members, n, n)
+        for start in range(0, n, self._rows):
+            strip = slice(start, start + self._rows)
+            covariance[:, strip] = self.kernel(points[:, strip], points)
+        diagonal = self.kernel.variance.unsqueeze(-1) + self.train_noise
+        covariance.diagonal(dim1=-2, dim2=-1).copy_(diagonal)
+        return covariance
 
     def _whiten(self, to_train: Tensor) -> Tensor:
         return torch.linalg.solve_triangular(self.factor, to_train.mT, upper=False).mT

@@ -17,7 +17,9 @@ from botorch_ovr.posterior.input_warnings import noted_direction, warn_if_far_fr
 from botorch_ovr.posterior.outcomes import Outcomes, split_off_outcomes
 from botorch_ovr.posterior.process import Process
 from botorch_ovr.posterior.snapshot import (
+    borrow,
     check_model,
+    is_private,
     reference_tensor,
     snapshot,
     training_inputs,
@@ -62,7 +64,8 @@ class LatentGP:
     """
 
     def __init__(self, model: Model, points: Tensor | None = None, name: str = "bounds") -> None:
-        check_model(model)
+        if not is_private(model):
+            check_model(model)
         self.noted_direction = noted_direction(model)
         # What the user passes and gets, and what the inside works in.
         self.user_like = reference_tensor(model, points)
@@ -106,6 +109,11 @@ class LatentGP:
         return "fast" if fast else "general"
 
     @property
+    def models(self) -> list[Model]:
+        """Our copy of each listed model, or of the one. Its posterior is latent."""
+        return [part.model for part in self._parts]
+
+    @property
     def train_Y(self) -> Tensor | None:
         """`n x 1`, the values observed at `train_X`, if the model has one output and shows them."""
         model = self._parts[0].model
@@ -147,8 +155,9 @@ class LatentGP:
     def _read(self, model: Model, points: Tensor | None, name: str) -> list[_Part]:
         points = None if points is None else points.to(self.like)
         with torch.no_grad():
-            private = snapshot(model, self.like.dtype)
-            return [_read_part(part, self.like, points, name) for part in _listed(private)]
+            take = borrow if is_private(model) else snapshot
+            copies = [take(part, self.like.dtype) for part in _listed(model)]
+            return [_read_part(part, self.like, points, name) for part in copies]
 
 
 def read_space(model: Model, bounds: Any, space: SearchSpace | None) -> tuple[LatentGP, Region]:

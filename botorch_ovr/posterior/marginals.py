@@ -8,6 +8,8 @@ from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.posterior.process import cholesky
 
 _POINTS_AT_ONCE = 4096
+# Of the covariances between those points and the data.
+_ELEMENTS_AT_ONCE = 2**22
 
 
 class Marginals:
@@ -15,11 +17,13 @@ class Marginals:
 
     def __init__(self, gp: LatentGP, anchor: Tensor) -> None:
         self._gp = gp
+        row = max(1, gp.num_members * gp.num_observations)
+        self._rows = max(1, min(_POINTS_AT_ONCE, _ELEMENTS_AT_ONCE // row))
         self._covariances = [block.process.anchored(anchor) for block in gp.blocks]
 
     def __call__(self, X: Tensor) -> tuple[Tensor, Tensor]:
         """For `n x d` points, the mean (`E x n x m`) and a root of the covariance (`... x m`)."""
-        means, roots = zip(*map(self._moments, X.split(_POINTS_AT_ONCE)), strict=True)
+        means, roots = zip(*map(self._moments, X.split(self._rows)), strict=True)
         return torch.cat(means, dim=1), torch.cat(roots, dim=1)
 
     def samples(self, X: Tensor, normals: Tensor) -> Tensor:

@@ -54,8 +54,9 @@ def cholesky(matrix: Tensor, scale: float) -> Tensor:
                 "model has a covariance that is not positive semidefinite, or that is NaN at some "
                 "points. Check its kernel, and that its input transform is defined on the space."
             )
-        lift = (jitter * (failed > 0).to(matrix)).unsqueeze(-1).expand(matrix.shape[:-1])
-        matrix = matrix + torch.diag_embed(lift)
+        del factor  # with thousands of points, each matrix counts
+        lifted = matrix.diagonal(dim1=-2, dim2=-1) + jitter * (failed > 0).to(matrix).unsqueeze(-1)
+        matrix = matrix.diagonal_scatter(lifted, dim1=-2, dim2=-1)
         factor, failed = torch.linalg.cholesky_ex(matrix)
         jitter *= 10
     return factor

@@ -2,14 +2,31 @@
 
 import copy
 from typing import Any
+from weakref import WeakSet
 
 import torch
 from botorch.exceptions import InputDataError, UnsupportedError
-from botorch.models.model import Model
+from botorch.models.model import Model, ModelList
 from torch import Tensor
 
 # GPyTorch's caches hold autograd graphs, which cannot be copied, and would be stale after a cast.
 _CACHES = ("_memoize_cache", "prediction_strategy")
+# Held beside the models and not on them, so that no copy or pickle inherits the mark.
+_PRIVATE: WeakSet[Model] = WeakSet()
+
+
+def mark_private(model: Model) -> None:
+    """Vouch for a model that we have just built and nobody else holds.
+
+    It is then read in place and on trust, so it must not change while it is in use.
+    """
+    _PRIVATE.add(model)
+
+
+def is_private(model: Any) -> bool:
+    if isinstance(model, ModelList) and all(map(is_private, model.models)):
+        return True
+    return isinstance(model, Model) and model in _PRIVATE
 
 
 def check_model(model: Any) -> None:
@@ -42,6 +59,15 @@ def reference_tensor(model: Model, fallback: Tensor | None) -> Tensor:
 def snapshot(model: Model, dtype: torch.dtype) -> Model:
     """A frozen copy in evaluation mode."""
     return cast_copy(model, dtype).requires_grad_(False).eval()
+
+
+def borrow(model: Model, dtype: torch.dtype) -> Model:
+    """A stand-in for a private model, whose parts may be removed without touching the model."""
+    if model.training or reference_tensor(model, None).dtype != dtype:
+        return snapshot(model, dtype)
+    twin = copy.copy(model)
+    twin._modules = dict(model._modules)
+    return twin
 
 
 def cast_copy(model: Model, dtype: torch.dtype) -> Model:
