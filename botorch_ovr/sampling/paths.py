@@ -11,6 +11,7 @@ from torch import Tensor
 
 from botorch_ovr._arguments import MAX_OPTIMA, check_count, check_number
 from botorch_ovr._seeding import seeded
+from botorch_ovr._torch_state import isolated, isolated_differentiable
 from botorch_ovr.posterior.feasibility import Constraints
 from botorch_ovr.posterior.goal import Goal, read_goal
 from botorch_ovr.posterior.latent_gp import LatentGP, Route, read_space
@@ -33,6 +34,7 @@ class Paths(SamplePath):
         """`"fast"` or `"general"`."""
         return self._objective.gp.route
 
+    @isolated_differentiable
     def forward(self, X: Tensor) -> Tensor:
         gp = self._objective.gp
         if not isinstance(X, Tensor) or X.ndim < 2 or X.shape[-1] != gp.dim:
@@ -47,6 +49,7 @@ class Paths(SamplePath):
         """Part of BoTorch's interface. It has no effect, since each path has its own member."""
 
 
+@isolated
 def draw_paths(
     model: Model,
     num_paths: int,
@@ -75,6 +78,7 @@ def draw_paths(
     return Paths(draws, objective)
 
 
+@isolated
 def maximize_paths(
     paths: Paths, bounds: Any = None, *, space: SearchSpace | None = None, seed: int | None = None
 ) -> tuple[Tensor, Tensor]:
@@ -103,6 +107,7 @@ def maximize_paths(
     return _in_user_units(optima, objective)
 
 
+@isolated
 def sample_optima(
     model: Model,
     bounds: Any = None,
