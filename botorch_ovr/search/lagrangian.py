@@ -30,6 +30,8 @@ class Lagrangian:
         self._lengthscale, self._start, self._which = lengthscale, start, which
         self._rows = torch.arange(len(start), device=start.device)
         self._margin = start.new_zeros(())
+        # Only a discrete move turns an input on.
+        self._movable = ~region.is_off(start)
         _, _, slack, jacobian = self._evaluate(start, self._rows)
         steepness = (jacobian * lengthscale).square().sum(-1).mean(0)
         self._steepness = steepness.where(steepness > 0, 1.0)
@@ -95,7 +97,8 @@ class Lagrangian:
         slack, jacobian = self._region.constraints.slack_and_jacobian(x)
         slack = torch.cat([slack, values[:, 1:]], dim=1) - self._margin
         jacobian = torch.cat([jacobian, gradients[:, 1:].nan_to_num(0.0, 0.0, 0.0)], dim=1)
-        return values[:, 0], gradients[:, 0], slack, jacobian
+        movable = self._movable[rows]
+        return values[:, 0], gradients[:, 0] * movable, slack, jacobian * movable.unsqueeze(-2)
 
     def _force(self, slack: Tensor, multipliers: Tensor, penalty: Tensor) -> Tensor:
         return torch.maximum(multipliers - penalty * slack, self._floor)

@@ -28,8 +28,8 @@ class LocalSearch:
 
     def __call__(self, x: Tensor, which: Tensor) -> tuple[Tensor, Tensor]:
         """From `r x d` starts of the functions `which`, the ends and their values."""
-        x, value = self._climb(x, which, race=not self.region.levels)
-        if not self.region.levels:
+        x, value = self._climb(x, which, race=not self.region.has_jumps)
+        if not self.region.has_jumps:
             return x, value
         neighbourhood = Neighbourhood(self.region)
         rows = torch.arange(len(x), device=x.device)

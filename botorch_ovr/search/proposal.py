@@ -108,7 +108,7 @@ def _search(
                 for points, count in ((hints, _STARTS_AT_OPTIMA), (pool, _STARTS_ELSEWHERE))
             ]
         )
-    if not region.levels:
+    if not region.has_jumps:
         with torch.enable_grad():
             return torch.cat([UnitCube(score, region).climb(starts), starts])
 

@@ -1,5 +1,6 @@
 """Feasible points that are spread over a region."""
 
+import numpy as np
 import torch
 from botorch.exceptions import InputDataError
 from torch import Tensor
@@ -7,6 +8,7 @@ from torch import Tensor
 from botorch_ovr._seeding import rand, randperm, sobol
 from botorch_ovr.space.neighbours import Neighbourhood, best_of_each
 from botorch_ovr.space.region import Region
+from botorch_ovr.space.switches import switch_off
 
 # Enough points to estimate the feasible share, and to walk a polytope as a population.
 _POPULATION = 512
@@ -14,6 +16,9 @@ _POPULATION = 512
 _LEAST_SHARE = 1 / 16
 _WALK_STEPS = 40
 _REPAIR_MOVES = 32
+# A thin region that one population misses is not yet empty.
+_ATTEMPTS = 3
+_SAMPLE_ROUNDS = 8
 
 
 def draw_candidates(region: Region, count: int) -> Tensor:
@@ -23,21 +28,50 @@ def draw_candidates(region: Region, count: int) -> Tensor:
     elif len(region.constraints) == 0:
         found = _sobol(region, count)
     else:
-        size = max(count, _POPULATION)
-        points = _sobol(region, size)
-        share = region.satisfies(points).sum().item() / size
-        if share >= _LEAST_SHARE:
-            points = _sobol(region, int(1.3 * size / share))
-        else:
-            points = _repair(region, _walk_polytope(region, points))
-        found = points[region.satisfies(points)][:count]
+        for _ in range(_ATTEMPTS):
+            found = _feasible_points(region, max(count, _POPULATION))[:count]
+            if len(found):
+                break
     if len(found) == 0:
+        searched = region.points is None and region.constraints.nonlinear
+        doubt = " A tiny region is also missed if its nonlinear constraint has no gradient."
         raise InputDataError(
             "The space is empty: no point was found that meets its bounds, levels, fixed_features "
             "and constraints together. Relax one of them. (Inequality constraints read "
             "`sum(coefficients * x[indices]) >= rhs` and `function(x) >= 0`.)"
+            + (doubt if searched else "")
         )
     return found
+
+
+def draw_sample(region: Region, count: int) -> Tensor:
+    """Exactly `count` feasible points, with repeats only where no others were found."""
+    points = draw_candidates(region, count)
+    for _ in range(_SAMPLE_ROUNDS if region.points is None else 0):
+        points = _distinct(points)
+        if len(points) >= count:
+            break
+        points = torch.cat([points, draw_candidates(region, max(count, _POPULATION))])
+    points = _distinct(points)
+    return points[torch.arange(count, device=points.device) % len(points)]
+
+
+def _distinct(X: Tensor) -> Tensor:
+    """The first of each set of equal rows, in their order."""
+    first = np.unique(X.numpy(force=True), axis=0, return_index=True)[1]
+    return X[torch.as_tensor(np.sort(first), device=X.device)]
+
+
+def _feasible_points(region: Region, size: int) -> Tensor:
+    X = _sobol(region, size)
+    share = region.satisfies(X).sum().item() / size
+    if share >= _LEAST_SHARE:
+        X = _sobol(region, int(1.3 * size / share))
+    else:
+        X = _walk_polytope(region, X)
+        X = switch_off(region, X) if region.switches.any() else X
+        X = _repair(region, _rounded_at_random(region, X))
+    return X[region.satisfies(X)]
 
 
 def _sobol(region: Region, count: int) -> Tensor:
@@ -69,7 +103,7 @@ def _widths(levels: Tensor) -> Tensor:
 
 
 def _walk_polytope(region: Region, X: Tensor) -> Tensor:
-    """Nearly uniform points under the linear constraints, rounded at random to the levels.
+    """Nearly uniform points under the linear constraints, which may lie between the levels.
 
     This is hit-and-run with one chain for each point; BoTorch's single chain takes a second for
     as many. Each direction is the difference of two chains, so it keeps the equalities, and
@@ -96,7 +130,11 @@ def _walk_polytope(region: Region, X: Tensor) -> Tensor:
         back = reach.where(rate > 1e-9, -10.0).amax(-1, keepdim=True)
         forth = reach.where(rate < -1e-9, 10.0).amin(-1, keepdim=True)
         chains = chains + torch.lerp(back, forth, rand(*back.shape).to(X)) * direction
-    X = torch.where(tied, chains, X)
+    return torch.where(tied, chains, X)
+
+
+def _rounded_at_random(region: Region, X: Tensor) -> Tensor:
+    X = X.clone()
     for j, values in region.levels.items():
         above = torch.bucketize(X[:, j].contiguous(), values).clamp(1, len(values) - 1)
         threshold = torch.lerp(values[above - 1], values[above], rand(len(X)).to(X))

@@ -17,6 +17,7 @@ class NonlinearConstraint:
     function: Callable[[Tensor], Tensor]
     like: Tensor  # the dtype and device in which the user wrote the space
     scale: float = 1.0
+    switches: tuple[int, ...] = ()  # the inputs that it counts, if it is flat between jumps
 
     def __call__(self, X: Tensor) -> Tensor:
         """`n x d -> n`."""
@@ -30,6 +31,8 @@ class NonlinearConstraint:
         return (values.reshape(len(X)).to(X) / self.scale).nan_to_num(nan=-1.0)
 
     def with_gradient(self, X: Tensor) -> tuple[Tensor, Tensor]:
+        if self.switches:
+            return self(X).detach(), torch.zeros_like(X)
         with torch.enable_grad():
             X = X.detach().requires_grad_()
             values = self(X)
@@ -94,16 +97,20 @@ class Constraints:
     def project(self, X: Tensor, bounds: Tensor, movable: Tensor) -> Tensor:
         """Move each point a short way toward the feasible set, by Gauss-Newton steps.
 
-        Only the `movable` inputs change. A point may stay infeasible, so check the result.
+        `movable`, `d` or `n x d`, weighs how readily each input moves, and 0 holds it. A point may
+        stay infeasible, so check the result.
         """
+        if any(c.switches for c in self.nonlinear):
+            sloped = tuple(c for c in self.nonlinear if not c.switches)
+            return replace(self, nonlinear=sloped).project(X, bounds, movable)
         if len(self) == 0 or not movable.any():
             return X
-        X, width = X.clone(), (bounds[1] - bounds[0]) * movable
+        X, widths = X.clone(), ((bounds[1] - bounds[0]) * movable).expand_as(X)
         equality, margin = self.is_equality, self.margin
         ridge = 1e-12 * torch.eye(len(self), dtype=X.dtype, device=X.device)
         rows = torch.arange(len(X), device=X.device)
         for step in range(24):
-            x = X[rows]
+            x, width = X[rows], widths[rows]
             slack, jacobian = self.slack_and_jacobian(x)
             need = torch.where(equality, -slack, (margin - slack).clamp_min(0))
             unsettled = (need.abs() > 1e-13 + margin / 2).any(-1)
@@ -111,9 +118,9 @@ class Constraints:
                 break
             # Holding what was hit converges quickly; letting go now and then avoids dead ends.
             if step % 6 == 0:
-                active, free = equality.expand_as(need), movable.expand_as(x)
+                active, free = equality.expand_as(need), width > 0
             active = active | (need > 0)
-            J = jacobian * width * active.unsqueeze(-1) * free.unsqueeze(-2)
+            J = jacobian * active.unsqueeze(-1) * (width * free).unsqueeze(-2)
             weights = torch.linalg.solve_ex(J @ J.mT + ridge, need.unsqueeze(-1)).result
             moved = x + width * (J.mT @ weights).squeeze(-1).nan_to_num(0.0).clamp(-1, 1)
             inside = moved.clamp(bounds[0], bounds[1])

@@ -2,18 +2,20 @@
 
 import math
 import operator
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import torch
-from botorch.exceptions import InputDataError, UnsupportedError
+from botorch.exceptions import InputDataError, InputDataWarning, UnsupportedError
 from torch import Tensor
 
 from botorch_ovr._arguments import MAX_CHOICES, as_floats, as_points, check_number
 from botorch_ovr.space.candidates import draw_candidates
 from botorch_ovr.space.constraints import Constraints, NonlinearConstraint
 from botorch_ovr.space.region import SAME_POINT, Region
+from botorch_ovr.space.switches import find_switches
 
 LinearConstraints = Sequence[tuple[Any, Any, float]]
 NonlinearConstraints = Sequence[tuple[Callable[[Tensor], Tensor], bool]]
@@ -59,9 +61,7 @@ def bounds_of_levels(*groups: Levels | None) -> Tensor:
 
 def box_region(bounds: Tensor) -> Region:
     bounds = bounds.to(widest_dtype(bounds.device))
-    no_rows = bounds.new_zeros(0)
-    constraints = Constraints(bounds.new_zeros(0, bounds.shape[1]), no_rows, no_rows.bool())
-    return Region(bounds, {}, frozenset(), constraints)
+    return Region(bounds, {}, frozenset(), _no_constraints(bounds))
 
 
 def add_levels(region: Region, name: str, levels: Levels | None, *, ordered: bool) -> Region:
@@ -117,6 +117,7 @@ def add_nonlinear(region: Region, constraints: NonlinearConstraints | None, like
                 f"{name} returns several numbers for one point. Pass one function for each."
             )
         constraint = NonlinearConstraint(pair[0], like)
+        constraint = replace(constraint, switches=find_switches(constraint, region))
         values, gradient = constraint.with_gradient(probes)
         scales = [(gradient * region.width).norm(dim=-1).median(), values.abs().max(), 1.0]
         parsed.append(replace(constraint, scale=next(float(s) for s in scales if s > 0)))
@@ -125,7 +126,30 @@ def add_nonlinear(region: Region, constraints: NonlinearConstraints | None, like
 
 def add_choices(region: Region, choices: Tensor) -> Region:
     choices = choices.to(region.bounds)
-    return replace(region, choices=choices[region.contains(choices)])
+    kept = region.contains(choices)
+    # To select among the choices is all that a fixed input can mean.
+    selected = (region.width > 0) | ((choices - region.bounds[0]).abs() <= SAME_POINT * region.unit)
+    dropped = ~kept & selected.all(-1)
+    if kept.any() and dropped.any():
+        (rows,) = dropped.nonzero(as_tuple=True)
+        box = replace(region, constraints=_no_constraints(region.bounds))
+        outside = int((~box.contains(choices[rows])).sum())
+        causes = {"are outside the bounds or off the levels": outside}
+        causes["miss a constraint"] = len(rows) - outside
+        warnings.warn(
+            f"{len(rows):,} of the {len(choices):,} rows of choices are left out, first row "
+            f"{rows[0]}: {' and '.join(f'{n:,} {cause}' for cause, n in causes.items() if n)}. "
+            "To keep rows that are only rounded, pass choices alone. To silence this, pass only "
+            "the rows that you mean.",
+            InputDataWarning,
+            stacklevel=3,
+        )
+    return replace(region, choices=choices[kept])
+
+
+def _no_constraints(bounds: Tensor) -> Constraints:
+    no_rows = bounds.new_zeros(0)
+    return Constraints(bounds.new_zeros(0, bounds.shape[1]), no_rows, no_rows.bool())
 
 
 def _parse_values(name: str, listed: Any) -> Tensor:

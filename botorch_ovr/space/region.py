@@ -1,10 +1,11 @@
 """A validated search space, in the form that the algorithms use."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import torch
+from scipy.spatial import KDTree
 from torch import Tensor
 
 from botorch_ovr.space.constraints import LINEAR_TOLERANCE, Constraints
@@ -13,6 +14,8 @@ from botorch_ovr.space.constraints import LINEAR_TOLERANCE, Constraints
 MAX_ENUMERATED = 20_000
 # In widths of the box. Absorbs a round trip through float32.
 SAME_POINT = 1e-6
+# Beyond so many points on both sides, a tree finds the matches faster than all pairs do.
+_MOST_PAIRED = 256
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,26 @@ class Region:
         mask = (self.width > 0) & (self.choices is None)
         mask[list(self.levels)] = False
         return mask
+
+    @cached_property
+    def switches(self) -> Tensor:
+        """Which inputs a constraint counts as on or off."""
+        mask = torch.zeros_like(self.continuous)
+        mask[[j for constraint in self.constraints.nonlinear for j in constraint.switches]] = True
+        return mask & (self.width > 0)
+
+    @cached_property
+    def rest(self) -> Tensor:
+        """The value at which each input is off: 0, or the nearest to it."""
+        return self.snap(torch.zeros_like(self.bounds[:1]))[0]
+
+    def is_off(self, X: Tensor) -> Tensor:
+        return self.switches & (self.rest == X)
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether a search needs discrete moves."""
+        return bool(self.levels) or bool(self.switches.any())
 
     @property
     def is_finite(self) -> bool:
@@ -118,13 +141,10 @@ class Region:
     def is_among(self, X: Tensor, others: Tensor) -> Tensor:
         """Whether each of `n x d` points is one of `others`."""
         found = torch.zeros(len(X), dtype=torch.bool, device=X.device)
-        size, scaled = max(1, 2**22 // max(len(others), 1)), self.to_unit(others)
-        for start in range(0, len(X) if len(others) else 0, size):
-            x = X[start : start + size]
-            i, j = (torch.cdist(self.to_unit(x), scaled, p=torch.inf) <= SAME_POINT).nonzero().T
+        for i, j in _close_pairs(self.to_unit(X), self.to_unit(others)):
             # Levels on a log scale are close as a share of the box, yet distinct.
-            same = (x[i] - others[j]).abs() <= SAME_POINT * x[i].abs() + 1e-14 * self.unit
-            found[start + i[same.all(-1)]] = True
+            same = (X[i] - others[j]).abs() <= SAME_POINT * X[i].abs() + 1e-14 * self.unit
+            found[i[same.all(-1)]] = True
         return found
 
     def to_unit(self, X: Tensor) -> Tensor:
@@ -147,9 +167,24 @@ class Region:
 
     def project(self, X: Tensor) -> Tensor:
         """Move the continuous inputs toward the constraints. Check the result with `satisfies`."""
-        return self.constraints.project(X, self.bounds, self.continuous)
+        return self.constraints.project(X, self.bounds, self.continuous & ~self.is_off(X))
 
     def admit(self, X: Tensor) -> Tensor:
         """Feasible points near `X`, without those that have none. Choices are not applied."""
         X = self.project(self.snap(X))
         return X[self.satisfies(X)]
+
+
+def _close_pairs(U: Tensor, V: Tensor) -> Iterator[tuple[Tensor, Tensor]]:
+    """Batches of the indices of rows of `U`, and of rows of `V` within `SAME_POINT` of them."""
+    if min(len(U), len(V)) > _MOST_PAIRED:
+        tree = KDTree(V.numpy(force=True))
+        nearest = tree.query(U.numpy(force=True), p=torch.inf, distance_upper_bound=SAME_POINT)[1]
+        j = torch.as_tensor(nearest, device=U.device)
+        (i,) = (j < len(V)).nonzero(as_tuple=True)
+        yield i, j[i]
+        return
+    size = max(1, 2**22 // max(len(V), 1))
+    for start in range(0, len(U) if len(V) else 0, size):
+        i, j = (torch.cdist(U[start : start + size], V, p=torch.inf) <= SAME_POINT).nonzero().T
+        yield start + i, j

@@ -10,7 +10,7 @@ from torch import Tensor
 from botorch_ovr._arguments import MAX_CHOICES, as_floats, as_points, check_count
 from botorch_ovr._seeding import seeded
 from botorch_ovr.space import parsing
-from botorch_ovr.space.candidates import draw_candidates
+from botorch_ovr.space.candidates import draw_candidates, draw_sample
 from botorch_ovr.space.parsing import Levels, LinearConstraints, NonlinearConstraints
 from botorch_ovr.space.region import Region
 
@@ -93,9 +93,7 @@ class SearchSpace:
         """
         n = check_count("n", n, most=MAX_CHOICES)
         with seeded(seed):
-            points = draw_candidates(self._region, n)
-            while len(points) < n:
-                points = torch.cat([points, draw_candidates(self._region, n - len(points))])
+            points = draw_sample(self._region, n)
         return points.to(self._like)
 
 

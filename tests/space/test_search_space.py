@@ -10,6 +10,7 @@ from tests.zoo import gp, rand, tensor, unit_box
 BOX = unit_box(4)
 SUM = (torch.arange(4), tensor([1, 1, 1, 1]), 1.0)
 QUARTERS = [0, 0.25, 0.5, 0.75, 1]
+GRID = torch.cartesian_prod(*[tensor(QUARTERS)] * 4)
 FINE = torch.linspace(0, 1, 101, dtype=torch.float64).tolist()
 
 
@@ -90,7 +91,7 @@ SPACES = {
     ),
     "filtered choices": (
         {
-            "choices": torch.cartesian_prod(*[tensor(QUARTERS)] * 4),
+            "choices": GRID[GRID.sum(-1) == 1],
             "fixed_features": {0: 0.25},
             "equality_constraints": [SUM],
         },
