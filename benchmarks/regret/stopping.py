@@ -12,7 +12,6 @@ from gpytorch.means import ZeroMean
 from scipy.stats import binomtest
 from torch import Tensor
 
-from benchmarks.regret.fitted.model import fit_tuned
 from benchmarks.regret.harness.study import Record, Results, Study
 from benchmarks.regret.reporting.tables import table
 from botorch_ovr import SearchSpace, optimize
@@ -52,7 +51,7 @@ def run(problem: Problem, belief: Belief, seed: int) -> Record:
     def f(X: Tensor) -> Tensor:
         return values[(X * (SIDE - 1)).round().long().unbind(-1)]
 
-    options: dict[str, Any] = {"fit_model": fit_tuned}
+    options: dict[str, Any] = {}
     if belief.lengthscale is not None:
         options = {
             "make_model": partial(_model, belief.lengthscale * problem.lengthscale),

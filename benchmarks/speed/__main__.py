@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import statistics
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -9,8 +10,8 @@ from functools import partial
 import torch
 from botorch.acquisition.utils import get_optimal_samples
 
-from benchmarks.speed import beyond, memory
-from benchmarks.speed.problems import LARGE, OTHERS, PLAIN, Problem
+from benchmarks.speed import beyond, calls, memory
+from benchmarks.speed.problems import OTHERS, PLAIN, Problem
 from benchmarks.speed.sampler import share_of_maxima_found
 from benchmarks.speed.steps import METHODS, NUM_OPTIMA, step
 from benchmarks.speed.timing import interleaved, ready
@@ -23,6 +24,24 @@ def _ratios(seconds: Mapping[str, float]) -> dict[str, str]:
     """Each time, and its ratio to the first."""
     peer = next(iter(seconds.values()))
     return {name: f"{value / peer:.2f} ({value:.3g} s)" for name, value in seconds.items()}
+
+
+def _calls(repeats: int) -> Rows:
+    # Each library loads some of its modules in its first call.
+    interleaved(calls.first_calls(calls.CALLS[0]), 1)
+    ratios = []
+    for case in calls.CALLS:
+        seconds = interleaved(calls.first_calls(case), min(repeats, 5), patience=4.0)
+        ratios.append(seconds["suggest"] / seconds["GPSampler"])
+        yield str(case), _ratios(seconds)
+    for name, summary in (("Geometric mean", statistics.geometric_mean), ("Worst", max)):
+        yield f"**{name}**", {"GPSampler": "1", "suggest": f"**{summary(ratios):.2f}**"}
+
+
+def _trials(repeats: int) -> Rows:
+    for case in calls.TRIALS:
+        seconds = interleaved(calls.further_trials(case), min(repeats, 10), patience=10.0)
+        yield f"after {case.size:,} trials", _ratios(seconds)
 
 
 def _steps(problems: Mapping[str, Callable[[], Problem]], methods: tuple[str, ...], n: int) -> Rows:
@@ -63,25 +82,20 @@ def _beyond(repeats: int) -> Rows:
 
 
 def _memory(repeats: int) -> Rows:
-    def measure(function: Callable[..., memory.Row], *arguments: object) -> dict[str, str]:
-        return {k: f"{v:.2f} GB" for k, v in memory.in_new_process(function, *arguments).items()}
-
-    for name in PLAIN:
-        yield name, {m: measure(memory.of_a_step, name, m)[m] for m in METHODS}
-    for name, count in (*((name, NUM_OPTIMA) for name in PLAIN), *((name, 640) for name in LARGE)):
-        yield f"{name}, M = {count}", measure(memory.of_scoring, name, count)
-    first = next(iter(PLAIN))
-    yield first, measure(memory.of_many_steps, first)
+    for name in memory.CASES:
+        yield name, memory.in_new_process(name)
 
 
 SECTIONS: dict[str, Callable[[int], Rows]] = {
+    "call": _calls,
+    "trial": _trials,
+    "memory": _memory,
     "step": partial(_steps, PLAIN, METHODS),
     "models": partial(_steps, OTHERS, ("LogEI", "OVR")),
     "sampler": _sampler,
     "scaling": _scaling,
     "ax": _ax,
     "beyond": _beyond,
-    "memory": _memory,
 }
 
 

@@ -1,4 +1,4 @@
-"""Whole steps with outcome constraints, several objectives and several fidelities."""
+"""Whole steps with several objectives and several fidelities."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -6,6 +6,8 @@ from functools import partial
 from botorch.acquisition import FixedFeatureAcquisitionFunction, PosteriorMean
 from botorch.acquisition.cost_aware import InverseCostWeightedUtility
 from botorch.acquisition.knowledge_gradient import qMultiFidelityKnowledgeGradient
+from botorch.acquisition.multi_objective.logei import qLogNoisyExpectedHypervolumeImprovement
+from botorch.acquisition.multi_objective.parego import qLogNParEGO
 from botorch.acquisition.utils import project_to_target_fidelity
 from botorch.fit import fit_gpytorch_mll
 from botorch.models import SingleTaskGP, SingleTaskMultiFidelityGP
@@ -15,34 +17,31 @@ from botorch.test_functions.multi_objective import DTLZ2
 from gpytorch.mlls import ExactMarginalLogLikelihood
 from torch import Tensor
 
-from benchmarks.regret.beyond import constraints, fidelities, objectives
-from benchmarks.regret.beyond.common import EFFORT, fit, next_point
-from benchmarks.regret.fitted.opponents import unit_cube
-from benchmarks.regret.functions import sobol
+from benchmarks.regret import fidelities
+from benchmarks.regret.botorch_step import EFFORT, default_gp, next_point
+from benchmarks.regret.functions import sobol, unit_cube
 from benchmarks.speed.timing import Task, ready
+from botorch_ovr import MultiObjectiveOVR
 
+_OBJECTIVES = {"temperature": 0.7, "c": 1e-4, "num_optima": 64}
 SIZE = 40
 
 
 def cases() -> Iterator[tuple[str, dict[str, Task]]]:
     """In each, the opponent comes first."""
-    for name, (dim, outcomes) in constraints.OUTCOMES.items():
-        X = sobol(SIZE, dim, 0)
-        model = fit(X, outcomes(X))
-        builds = {
-            m.name: partial(constraints.acquisition, m, model, X) for m in constraints.METHODS
-        }
-        yield name, _steps(builds, model, X)
-
     for count in (2, 4, 6):
         function, X = DTLZ2(dim=8, num_objectives=count, negate=True), sobol(SIZE, 8, 0)
-        model, ref_point = fit(X, function(X)), function.ref_point.double()
+        model, ref = default_gp(X, function(X)), function.ref_point.double()
         builds = {
-            m.name: partial(objectives.acquisition, m, model, X, ref_point)
-            for m in objectives.METHODS
-            # With six objectives, one step of qLogNEHVI would outlast the whole study.
-            if count < 6 or m.rule != "qLogNEHVI"
+            "qLogNEHVI": partial(qLogNoisyExpectedHypervolumeImprovement, model, ref, X),
+            "qLogNParEGO": partial(qLogNParEGO, model, X),
         }
+        builds = {name: partial(build, prune_baseline=True) for name, build in builds.items()}
+        builds["MultiObjectiveOVR"] = partial(
+            MultiObjectiveOVR, model, unit_cube(X), ref_point=ref, **_OBJECTIVES
+        )
+        if count == 6:  # one step of it would outlast the whole study
+            del builds["qLogNEHVI"]
         yield f"DTLZ2, {count} objectives", _steps(builds, model, X)
 
     X = sobol(SIZE, 7, 0)

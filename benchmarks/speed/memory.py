@@ -2,47 +2,44 @@
 
 import multiprocessing
 import re
+import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import torch
 
-from benchmarks.speed.problems import LARGE, PLAIN
-from benchmarks.speed.steps import step
-from botorch_ovr import OVR
+from benchmarks.speed.calls import Case, suggestion
+from botorch_ovr import SearchSpace, suggest
 
-Row = dict[str, float]
+Work = Callable[[], object]
 
 
-def in_new_process(function: Callable[..., Row], *arguments: object) -> Row:
+def _among_candidates(size: int, count: int) -> Work:
+    points, losses = (torch.tensor(part, dtype=torch.float64) for part in Case(count, 10).data(0))
+    X, Y = points[:size], losses[:size]
+    return lambda: suggest(X, Y, space=SearchSpace(choices=points), maximize=False, seed=0)
+
+
+CASES: dict[str, Callable[[], Work]] = {
+    "100 points": partial(suggestion, Case(100, 10), 0),
+    "5,000 points": partial(suggestion, Case(5000, 10), 0),
+    "100 points, 100,000 candidates": partial(_among_candidates, 100, 100_000),
+}
+
+
+def in_new_process(name: str) -> dict[str, str]:
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+        return pool.submit(_measure, name).result()
 
 
-def of_a_step(problem: str, method: str) -> Row:
-    step(method, PLAIN[problem]())
-    return {method: _peak()}
-
-
-def of_scoring(name: str, num_optima: int) -> Row:
-    problem = (PLAIN | LARGE)[name]()
-    candidates = torch.rand(100_000, 1, problem.X.shape[1], dtype=torch.float64)
-    peaks = {"before": _peak()}
-    acquisition = OVR(problem.model, problem.bounds, num_optima=num_optima)
-    problem.maximize(acquisition)
-    peaks["after a step"] = _peak()
-    acquisition(candidates)
-    return peaks | {"after scoring 100,000 points": _peak()}
-
-
-def of_many_steps(name: str) -> Row:
-    peaks = {}
-    for count in range(1, 201):
-        step("OVR", PLAIN[name]())
-        if count in (1, 20, 100, 200):
-            peaks[f"step {count}"] = _peak()
-    return peaks
+def _measure(name: str) -> dict[str, str]:
+    work = CASES[name]()
+    before, start = _peak(), time.perf_counter()
+    work()
+    seconds = f"{time.perf_counter() - start:.3g} s"
+    return {"Before the call": f"{before:.2f} GB", "Peak": f"{_peak():.2f} GB", "Time": seconds}
 
 
 def _peak() -> float:

@@ -82,16 +82,6 @@ def _saas(X: Tensor, Y: Tensor) -> Model:
     return model.eval()
 
 
-def _large(X: Tensor, Y: Tensor) -> Model:
-    """The hyperparameters of 200 points, since the fit is not what is measured."""
-    model = SingleTaskGP(X, Y)
-    for mine, theirs in zip(
-        model.parameters(), _default(X[:200], Y[:200]).parameters(), strict=True
-    ):
-        mine.data = theirs.data
-    return model.eval()
-
-
 def _problem(
     build: Callable[[Tensor, Tensor], Model], dim: int = 6, size: int = 60, **space: object
 ) -> Callable[[], Problem]:
@@ -121,4 +111,3 @@ OTHERS = {
     "SAAS, 16 members": _problem(_saas),
     "general route": _problem(lambda X, Y: _fitted(_UnrecognisedGP(X, Y))),
 }
-LARGE = {"Ackley20, n = 2,000": _problem(_large, 20, 2000)}

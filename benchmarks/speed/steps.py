@@ -9,7 +9,6 @@ from botorch.acquisition.utils import get_optimal_samples
 
 from benchmarks.speed.problems import Problem
 from botorch_ovr import OVR, ROVR
-from botorch_ovr.defaults import ACQUISITION_SETTINGS
 
 NUM_OPTIMA = 64
 
@@ -23,7 +22,7 @@ _ACQUISITIONS: dict[str, Callable[[Problem], object]] = {
     "LogEI": lambda p: LogExpectedImprovement(p.model, p.Y.max()),
     "OVR": lambda p: OVR(p.model, space=p.search_space(), num_optima=NUM_OPTIMA),
     "ROVR": lambda p: ROVR(p.model, space=p.search_space(), num_optima=NUM_OPTIMA),
-    "ROVR, measured settings": lambda p: ROVR(p.model, p.bounds, **ACQUISITION_SETTINGS),
+    "ROVR.tuned": lambda p: ROVR.tuned(p.model, p.bounds),
     "qLogNEI": lambda p: qLogNoisyExpectedImprovement(p.model, p.X),
     "GIBBON": lambda p: qLowerBoundMaxValueEntropy(p.model, p.search_space().sample(1000)),
     "JES": _jes,

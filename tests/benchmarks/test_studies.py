@@ -8,24 +8,19 @@ import torch
 from scipy import stats
 from scipy.optimize import differential_evolution
 
+from benchmarks.regret import hartmann6, stopping
 from benchmarks.regret.__main__ import ROOT, main
-from benchmarks.regret.fitted import loop, through_ax, variants
-from benchmarks.regret.fitted.opponents import QLogNEI, unit_cube
-from benchmarks.regret.fitted.problems import EDGES, Problem
 from benchmarks.regret.functions import FUNCTIONS, sobol
-from benchmarks.regret.harness.runner import run_tasks
 from benchmarks.regret.harness.store import Store
 from benchmarks.regret.paper.cube import CubeProblem
 from benchmarks.regret.paper.emulators import fit_emulator
 from benchmarks.regret.paper.grid import GridProblem
 from benchmarks.regret.reporting.statistics import paired_ratio
 from benchmarks.regret.studies import STUDIES
-from botorch_ovr import suggest
 
 TINY = {
     "grid": GridProblem("se", 1.0, iterations=5, dim=2, side=4),
     "cube": CubeProblem("branin2", iterations=5),
-    "reported": Problem("branin2", noise=0.1, q=2, budget=2),
 }
 
 
@@ -54,38 +49,39 @@ def test_the_stored_results_are_those_of_the_present_settings(name):
     }
 
 
-def test_the_methods_of_a_seed_share_the_design_and_the_noise():
-    problem = Problem("branin2", noise=0.1, q=1, budget=1)
-    traces = [loop.run(problem, method, 3)["trace"] for method in (QLogNEI(), variants.DEFAULTS)]
-    X, Y = (torch.tensor([trace[key] for trace in traces], dtype=torch.double) for key in "XY")
-    noise = Y - FUNCTIONS["branin2"](X.flatten(0, 1)).view(2, -1)
-    assert torch.equal(X[0, :-1], X[1, :-1]) and not torch.equal(X[0, -1], X[1, -1])
-    assert noise.abs().min() > 0
-    torch.testing.assert_close(noise[0], noise[1])
+def test_a_short_study_of_fidelities_runs_every_method_and_reports(tmp_path, monkeypatch, capsys):
+    study = STUDIES["fidelities"]
+    study = replace(study, problems=[replace(study.problems[0], budget=4)], seeds=[0, 1])
+    monkeypatch.setitem(STUDIES, study.name, study)
+    main(["run", study.name, "--results", str(tmp_path), "--jobs", "1"])
+    main(["report", study.name, "--results", str(tmp_path), "--images", str(tmp_path)])
+    assert "Ratio to MF-MES" in capsys.readouterr().out
+    runs = [run for runs in Store(tmp_path, study).results().values() for run in runs]
+    assert len(runs) == 6 and all(run["regret"] >= 0 for run in runs)
 
 
-def test_the_strategies_of_ax_share_the_design_and_then_differ(tmp_path):
-    study = replace(STUDIES["ax"], problems=[Problem("branin2", 0.1, q=1, budget=0)], seeds=[0, 1])
-    store = Store(tmp_path, study)
-    run_tasks(study.tasks(), store, jobs=1, scheduler=None)
-    theirs, ours = (records[0]["trace"] for records in store.results().values())
-    assert len(ours) == 6 and ours[:5] == theirs[:5] and ours[5] != theirs[5]
-    assert through_ax.OURS.name in study.report(study, store.results(), tmp_path)
+@pytest.mark.filterwarnings("ignore::botorch.exceptions.InputDataWarning")
+def test_a_wide_tolerance_stops_soon_and_rightly():
+    record = stopping.run(stopping.Problem(tolerance=1.5), stopping.BELIEFS[0], seed=0)
+    assert record["stopped"] and record["within"] and record["claimed"] >= 0.9
+    assert record["evaluations"] < stopping.BUDGET / 2
 
 
-def test_the_row_of_the_defaults_proposes_what_plain_suggest_does():
-    X = sobol(12, 3, seed=0)
-    Y = FUNCTIONS["hartmann3"](X)[:, None]
-    torch.manual_seed(0)
-    expected = suggest(X, Y, unit_cube(X))
-    torch.manual_seed(0)
-    torch.testing.assert_close(variants.DEFAULTS.propose(X, Y, 1), expected, rtol=0, atol=1e-3)
+def test_the_two_deepest_basins_of_hartmann6_are_told_apart():
+    best = np.array([0.20169, 0.150011, 0.476874, 0.275332, 0.311652, 0.6573])
+    second = np.array([0.40465, 0.88244, 0.84610, 0.57399, 0.13893, 0.03850])
+    for shift in np.random.default_rng(0).uniform(-0.15, 0.15, size=(3, 6)):
+        assert hartmann6.in_best_basin((best + shift).clip(0, 1))
+        assert not hartmann6.in_best_basin((second + shift).clip(0, 1))
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["branin2", "camel2", "hartmann3", "hartmann4", "styblinski3", *(p.function for p in EDGES)],
-)
+def test_a_short_study_of_hartmann6_counts_the_runs_of_each_method(tmp_path):
+    problem, study = hartmann6.Problem(budget=3), replace(hartmann6.STUDY, seeds=[0])
+    results = {(problem.name, m.name): [hartmann6.run(problem, m, 0)] for m in study.methods}
+    assert study.report(study, results, tmp_path).count(" of 1 |") == 2
+
+
+@pytest.mark.parametrize("name", ["branin2", "hartmann3", "hartmann4"])
 def test_the_stated_maximum_is_what_a_global_search_finds(name):
     f = FUNCTIONS[name]
     options = {"vectorized": True, "updating": "deferred", "polish": False, "tol": 1e-9}

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy.stats import qmc
@@ -33,33 +33,75 @@ class Method(Protocol):
     def __call__(self, inputs: Sequence[Input], seed: int) -> Optimizer: ...
 
 
-def run(problem: Problem, method: Method, seed: int) -> Record:
-    """All losses in the record are free of noise, and None is a failure."""
-    landscape = problem.landscape(seed)
-    errors = np.random.default_rng(seed).normal(size=problem.budget)
-    errors *= problem.noise and problem.noise * _median_regret(landscape)
-    X = _spread_points(landscape, STARTING_POINTS, seed)
-    losses = [_loss(landscape, x) for x in X]
-    optimizer = method(landscape.inputs, seed)
-    optimizer.start(X, (losses + errors[: len(X)]).tolist())
-    recommended, seconds = [], 0.0
-    for end in (problem.budget // 2, problem.budget):
-        while len(X) < end:
-            began = time.process_time()
-            batch = optimizer.ask(min(problem.q, end - len(X)))
-            seconds += time.process_time() - began
-            X += batch
-            losses += [_loss(landscape, x) for x in batch]
-            optimizer.tell((losses + errors[: len(X)])[-len(batch) :].tolist())
-        recommended.append(_loss(landscape, optimizer.recommend()))
-    return {
-        "losses": _rounded(losses),
-        "recommended": _rounded(recommended),
-        "minimum": landscape.minimum,
-        "resolution": landscape.resolution,
-        "seconds": round(seconds, 2),
-        "trace": [[float(value) for value in x] for x in X],
-    }
+@runtime_checkable
+class Driver(Protocol):
+    """A method that runs the loop itself."""
+
+    @property
+    def name(self) -> str: ...
+
+    def drive(self, campaign: "Campaign", seed: int) -> None: ...
+
+
+class Campaign:
+    """The experiments of a run. It begins with the starting points evaluated."""
+
+    def __init__(self, problem: Problem, seed: int) -> None:
+        self.problem, self._landscape = problem, problem.landscape(seed)
+        self.inputs = self._landscape.inputs
+        self._errors = np.random.default_rng(seed).normal(size=problem.budget)
+        self._errors *= problem.noise and problem.noise * _median_regret(self._landscape)
+        self.X: list[Point] = []
+        self._losses: list[float] = []
+        self._recommended: list[float] = []
+        self._best_rows: list[float] = []
+        self.seconds = 0.0
+        self.evaluate(_spread_points(self._landscape, STARTING_POINTS, seed))
+
+    @property
+    def observed(self) -> list[float]:
+        return (self._losses + self._errors[: len(self.X)]).tolist()
+
+    def evaluate(self, batch: Sequence[Point]) -> list[float]:
+        self.X += batch
+        self._losses += [_loss(self._landscape, x) for x in batch]
+        return self.observed[-len(batch) :]
+
+    def recommend(self, x: Point) -> None:
+        self._recommended.append(_loss(self._landscape, x))
+        self._best_rows.append(self._losses[np.nanargmin(self.observed)])
+
+    def ask_and_tell(self, optimizer: Optimizer) -> None:
+        optimizer.start(list(self.X), self.observed)
+        for end in self.problem.checkpoints:
+            while len(self.X) < end:
+                began = time.process_time()
+                batch = optimizer.ask(min(self.problem.q, end - len(self.X)))
+                self.seconds += time.process_time() - began
+                optimizer.tell(self.evaluate(batch))
+            self.recommend(optimizer.recommend())
+
+    def record(self) -> Record:
+        """All losses are free of noise, and None is a failure."""
+        assert len(self._recommended) == len(self.problem.checkpoints)
+        return {
+            "losses": _rounded(self._losses),
+            "recommended": _rounded(self._recommended),
+            "best row": _rounded(self._best_rows),
+            "minimum": self._landscape.minimum,
+            "resolution": self._landscape.resolution,
+            "seconds": round(self.seconds, 2),
+            "trace": [[float(value) for value in x] for x in self.X],
+        }
+
+
+def run(problem: Problem, method: Method | Driver, seed: int) -> Record:
+    campaign = Campaign(problem, seed)
+    if isinstance(method, Driver):
+        method.drive(campaign, seed)
+    else:
+        campaign.ask_and_tell(method(campaign.inputs, seed))
+    return campaign.record()
 
 
 def _loss(landscape: Landscape, x: Point) -> float:

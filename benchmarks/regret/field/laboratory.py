@@ -1,6 +1,6 @@
 """Published laboratory campaigns: complete tables as they are, and the others through a network.
 
-The files are read from the folder that `--campaigns` names. `docs/field.md` says where to get them.
+The files are read from the folder that `--campaigns` names. `docs/regret.md` has their sources.
 """
 
 import os

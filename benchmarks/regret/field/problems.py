@@ -36,6 +36,15 @@ class Problem:
     noise: float = 0.0
     group: str | None = field(default=None, repr=False)
 
+    @property
+    def checkpoints(self) -> tuple[int, int]:
+        """The numbers of evaluations at which a run is scored."""
+        return self.budget // 2, self.budget
+
+    @property
+    def is_noisy_or_batched(self) -> bool:
+        return self.noise > 0 or self.q > 1
+
     def landscape(self, seed: int) -> Landscape:
         if self.source == "bbob":
             return bbob(self.arguments[0], self.arguments[1], seed)

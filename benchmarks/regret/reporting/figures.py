@@ -31,7 +31,6 @@ def draw_curves(
     labels: tuple[str, str],
     *,
     columns: int,
-    geometric: bool = False,
 ) -> None:
     """`styles` gives each method's colour and line style, and `labels` names the two axes."""
     rows = math.ceil(len(panels) / columns)
@@ -40,9 +39,7 @@ def draw_curves(
         axes = figure.add_subplot(rows, columns, i + 1, title=panel.title)
         least = np.inf
         for method, curves in panel.curves.items():
-            values = np.log(curves) if geometric else curves
-            band = values.mean(0) + np.outer([-1, 0, 1], standard_error(values))
-            low, mean, high = np.exp(band) if geometric else band
+            low, mean, high = curves.mean(0) + np.outer([-1, 0, 1], standard_error(curves))
             colour, line = styles[method]
             axes.plot(panel.steps, mean, line, color=colour, label=method, linewidth=1.4)
             axes.fill_between(panel.steps, low, high, color=colour, alpha=0.12, linewidth=0)

@@ -1,1 +1,0 @@
-"""Outcome constraints, several objectives and several fidelities, against their opponents."""

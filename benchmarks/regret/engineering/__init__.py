@@ -1,0 +1,1 @@
+"""Constraints and several objectives, on the design problems that come with BoTorch."""

@@ -1,0 +1,46 @@
+"""The package, through `suggest`. Like its opponents, it is not told the reference point."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from benchmarks.regret.engineering.problems import Problem
+from benchmarks.regret.evidence import Array
+from botorch_ovr import suggest
+
+
+@dataclass(frozen=True)
+class Suggest:
+    """`options` are further keyword arguments, as pairs."""
+
+    name: str = "suggest"
+    options: tuple[tuple[str, Any], ...] = ()
+
+    def __call__(self, problem: Problem, seed: int) -> "_Table":
+        limited = range(problem.objectives, problem.objectives + problem.constraints)
+        arguments = {
+            "bounds": np.array([[0.0] * problem.dim, [1.0] * problem.dim]),
+            "maximize": [False] * problem.objectives + [None] * problem.constraints,
+            "limits": dict.fromkeys(limited, (None, 0.0)),
+            "seed": seed,
+        }
+        return _Table(arguments | dict(self.options))
+
+
+class _Table:
+    def __init__(self, arguments: dict[str, Any]) -> None:
+        self._arguments = arguments
+        self._X: list[Array] = []
+        self._Y: list[Array] = []
+
+    def add(self, x: Array, outcomes: Array) -> None:
+        self._X.append(x)
+        self.tell(outcomes)
+
+    def ask(self) -> Array:
+        self._X.append(suggest(np.array(self._X), np.array(self._Y), **self._arguments)[0].numpy())
+        return self._X[-1]
+
+    def tell(self, outcomes: Array) -> None:
+        self._Y.append(outcomes)

@@ -1,0 +1,76 @@
+"""The package, through its public names alone."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from benchmarks.regret.field.campaign import Campaign
+from benchmarks.regret.field.hosts import OptunaStudy
+from benchmarks.regret.field.landscape import Category, Input, Integer
+from botorch_ovr import Result, SearchSpace, optimize
+
+
+@dataclass(frozen=True)
+class Optimize:
+    """One call of `optimize`. `options` are further keyword arguments, as pairs."""
+
+    name: str = "optimize"
+    options: tuple[tuple[str, Any], ...] = ()
+
+    def drive(self, campaign: Campaign, seed: int) -> None:
+        def objective(X: Tensor) -> Tensor:
+            campaign.seconds += time.process_time() - began
+            return X.new_tensor(campaign.evaluate(X.tolist()))
+
+        def callback(result: Result) -> None:
+            nonlocal began
+            if len(result.X) in campaign.problem.checkpoints:
+                assert result.best_x is not None
+                campaign.recommend(result.best_x.tolist())
+            began = time.process_time()
+
+        began = time.process_time()
+        optimize(
+            objective,
+            space=SearchSpace(**space_arguments(campaign.inputs)),
+            budget=campaign.problem.budget - len(campaign.X),
+            q=campaign.problem.q,
+            initial_X=torch.tensor(campaign.X, dtype=torch.float64),
+            initial_Y=torch.tensor(campaign.observed, dtype=torch.float64),
+            # The shared starting points take the place of the design.
+            num_initial=0,
+            maximize=False,
+            seed=seed,
+            progress=False,
+            callback=callback,
+            **dict(self.options),
+        )
+
+
+@dataclass(frozen=True)
+class Sampler:
+    name: str = "OVRSampler"
+
+    def __call__(self, inputs: Sequence[Input], seed: int) -> OptunaStudy:
+        from botorch_ovr.optuna import OVRSampler
+
+        return OptunaStudy(inputs, OVRSampler(seed=seed))
+
+
+def space_arguments(inputs: Sequence[Input]) -> dict[str, Any]:
+    """For `SearchSpace`, and for BoTorch's optimiser of mixed spaces."""
+    ends = [(0, k.count - 1) if isinstance(k, Category) else (k.lower, k.upper) for k in inputs]
+
+    def levels(kind: type) -> dict[int, list[float]]:
+        return {
+            j: [float(level) for level in range(int(lower), int(upper) + 1)]
+            for j, (lower, upper) in enumerate(ends)
+            if isinstance(inputs[j], kind)
+        }
+
+    bounds = torch.tensor(ends, dtype=torch.float64).T
+    return {"bounds": bounds, "discrete_dims": levels(Integer), "cat_dims": levels(Category)}

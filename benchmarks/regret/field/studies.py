@@ -1,0 +1,18 @@
+"""The two parts of the field study. Ax is slow, so only the reported part has it."""
+
+from benchmarks.regret.field import problems
+from benchmarks.regret.field.campaign import PROTOCOL, run
+from benchmarks.regret.field.hosts import AxDefault, Optuna
+from benchmarks.regret.field.improvement import LogEI
+from benchmarks.regret.field.ours import Optimize, Sampler
+from benchmarks.regret.field.report import report
+from benchmarks.regret.harness.study import Named, Study
+
+_OPTUNA = (Optuna("GPSampler"), Optuna("TPESampler"))
+_REPORTED: tuple[Named, ...] = (Optimize(), Sampler(), LogEI(), AxDefault(), *_OPTUNA)
+_TUNING: tuple[Named, ...] = (Optimize(), LogEI(), *_OPTUNA)
+
+STUDIES = (
+    Study("field", problems.REPORTED, _REPORTED, problems.REPORTED_SEEDS, run, PROTOCOL, report),
+    Study("field-tuning", problems.TUNING, _TUNING, problems.TUNING_SEEDS, run, PROTOCOL, report),
+)
