@@ -204,6 +204,7 @@ def test_models_without_meaning_are_refused(function, build, transform, message)
         function(build(), BOX, posterior_transform=transform)
 
 
+@pytest.mark.filterwarnings("ignore:A not p.d.")  # PairwiseGP factors each joint posterior
 def test_preferences_have_an_optimum_but_no_gaussian_observation():
     model = PairwiseGP(X, torch.tensor([[1, 0], [2, 1], [2, 3]]))
     assert sample_optima(model, BOX, 2)[0].shape == (2, 3)

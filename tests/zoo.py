@@ -7,8 +7,14 @@ from functools import partial
 import torch
 from botorch import models
 from botorch.acquisition.objective import ScalarizedPosteriorTransform
-from botorch.models import SingleTaskGP
+from botorch.models import SingleTaskGP, fully_bayesian
+from botorch.models.additive_gp import OrthogonalAdditiveGP
+from botorch.models.contextual import LCEAGP, SACGP
+from botorch.models.contextual_multioutput import LCEMGP
 from botorch.models.fully_bayesian import SaasFullyBayesianSingleTaskGP
+from botorch.models.fully_bayesian_multitask import SaasFullyBayesianMultiTaskGP
+from botorch.models.heterogeneous_mtgp import HeterogeneousMTGP
+from botorch.models.hierarchical import conditional_kernel_gp as hierarchical
 from botorch.models.kernels.categorical import CategoricalKernel
 from botorch.models.map_saas import AdditiveMapSaasSingleTaskGP, EnsembleMapSaasSingleTaskGP
 from botorch.models.transforms import input as inputs
@@ -148,11 +154,11 @@ def model_list():
     return Case(models.ModelListGP(gp(), second), weights=tensor([1.0, -0.04]))
 
 
-def multi_task(**options):
+def multi_task(kind=models.MultiTaskGP, **options):
     case = Case(None, levels={2: [0, 1]}, target={2: 1})
     X = case.points(10)
     X[:2, 2] = tensor([0, 1])
-    case.model = gp(X, kind=models.MultiTaskGP, task_feature=2, **options)
+    case.model = gp(X, kind=kind, task_feature=2, **options)
     return case
 
 
@@ -173,19 +179,58 @@ def variational():
     return Case(model.eval())
 
 
-def saas(warp=False):
+def saas(warp=False, kind=SaasFullyBayesianSingleTaskGP):
     X = rand(8, 3)
-    model = SaasFullyBayesianSingleTaskGP(
-        X, wavy(X), outcome_transform=outcomes.Standardize(1), use_input_warping=warp
-    )
+    model = kind(X, wavy(X), outcome_transform=outcomes.Standardize(1), use_input_warping=warp)
     samples = {
         "mean": rand(4) - 0.5,
         "outputscale": 0.3 + 3 * rand(4),
         "noise": 0.01 + 0.1 * rand(4),
         "lengthscale": 0.2 + rand(4, 3),
+        "weight_variance": 0.2 + rand(4, 3),
     }
     model.load_mcmc_samples(samples | {"c0": 1 + rand(4, 3), "c1": 1 + rand(4, 3)})
     return Case(model.eval())
+
+
+def saas_multi_task():
+    case = multi_task(output_tasks=[1])
+    X = case.model.train_inputs[0]
+    case.model = SaasFullyBayesianMultiTaskGP(
+        X, wavy(X), 2, output_tasks=[1], outcome_transform=outcomes.Standardize(1)
+    )
+    samples = {
+        "mean": rand(4, 2) - 0.5,
+        "outputscale": 0.3 + 3 * rand(4),
+        "noise": 0.01 + 0.1 * rand(4),
+        "lengthscale": 0.2 + rand(4, 2),
+        "task_lengthscale": 0.5 + rand(4, 2),
+        "latent_features": rand(4, 2, 2),
+    }
+    case.model.load_mcmc_samples(samples)
+    case.model.eval()
+    return case
+
+
+def heterogeneous():
+    Xs = [rand(6, 2), rand(5, 3)]
+    model = HeterogeneousMTGP(Xs, [(wavy(X) - 10) / 3 for X in Xs], None, [[2, 0], [0, 1, 2]], 3)
+    return Case(model.eval(), levels={2: [0]}, target={2: 0})
+
+
+def conditional(**options):
+    case = Case(None, levels={0: [0, 1]}, fixed={0: 1}, target={0: 1})
+    X = case.points(10)
+    if "task_feature" in options:
+        case.levels[2], case.target[2], X[:, 2] = [0, 1], 1, torch.arange(10) % 2
+    case.model = gp(X, hierarchical_dependencies={0: {1: [1]}}, **options)
+    return case
+
+
+def contextual(kind):
+    return Case(
+        gp(rand(8, 2), kind=kind, train_Yvar=None, decomposition={"a": [0], "b": [1]}), unit_box(2)
+    )
 
 
 def warp():
@@ -227,6 +272,25 @@ CASES = {
         gp(kind=models.SingleTaskMultiFidelityGP, data_fidelities=[2]), target={2: 1}, fixed={2: 1}
     ),
     "`SingleTaskVariationalGP`": variational,
+    "`LCEMGP`": lambda: multi_task(LCEMGP, output_tasks=[1]),
+    "`HeterogeneousMTGP`": heterogeneous,
+    "`SaasFullyBayesianMultiTaskGP`": saas_multi_task,
+    "`FullyBayesianSingleTaskGP`": partial(saas, kind=fully_bayesian.FullyBayesianSingleTaskGP),
+    "`FullyBayesianLinearSingleTaskGP`": partial(
+        saas, kind=fully_bayesian.FullyBayesianLinearSingleTaskGP
+    ),
+    "`OrthogonalAdditiveGP`": lambda: Case(gp(kind=OrthogonalAdditiveGP)),
+    "`SACGP`": partial(contextual, SACGP),
+    "`LCEAGP`": partial(contextual, LCEAGP),
+    "`HierarchicalConditionalKernelGP`": partial(
+        conditional, kind=hierarchical.HierarchicalConditionalKernelGP
+    ),
+    "`HierarchicalConditionalKernelMultiTaskGP`": partial(
+        conditional,
+        kind=hierarchical.HierarchicalConditionalKernelMultiTaskGP,
+        task_feature=2,
+        output_tasks=[1],
+    ),
     "`ModelListGP`": model_list,
     "Multi-output `SingleTaskGP`": multi_output,
     "`SaasFullyBayesianSingleTaskGP`": saas,
@@ -246,6 +310,7 @@ CASES = {
             3, {2: 3}, {2: partial(torch.nn.functional.one_hot, num_classes=3)}
         )
     ),
+    "`InteractionFeatures`": lambda: with_inputs(inputs.InteractionFeatures()),
     "Chain of input transforms": lambda: with_inputs(
         inputs.ChainedInputTransform(normalize=inputs.Normalize(3, bounds=WIDE), warp=warp()), WIDE
     ),

@@ -8,6 +8,7 @@ import math
 import torch
 from botorch.exceptions import InputDataError
 from botorch.models import MultiTaskGP
+from botorch.models.heterogeneous_mtgp import HeterogeneousMTGP
 from botorch.models.model import Model
 from botorch.models.transforms.input import (
     InputTransform,
@@ -55,7 +56,7 @@ def restrict_to_levels(region: Region, model: Model, train_X: Tensor | None) -> 
             whole = (seen == seen.round()).all()
             unordered[j] = _integers(region, j) if whole else _inside(region, j, seen)
     if (j := task_column(model, region.dim)) is not None:
-        tasks = sorted(model._expected_task_values)
+        tasks = [0] if isinstance(model, HeterogeneousMTGP) else sorted(model._expected_task_values)
         unordered[j] = _inside(region, j, region.bounds.new_tensor(tasks))
 
     for levels, is_ordered in ((unordered, False), (ordered, True)):
@@ -79,6 +80,8 @@ def restrict_to_target_task(region: Region, model: Model) -> Region:
 
 def task_column(model: Model, dim: int) -> int | None:
     """The task's column, if points of `dim` inputs have one."""
+    if isinstance(model, HeterogeneousMTGP):
+        return dim - 1
     if isinstance(model, MultiTaskGP) and dim > model.num_non_task_features:
         return int(model._task_feature) % dim
     return None

@@ -37,17 +37,6 @@ def read_exact(model: Model, num_members: int) -> list["ExactProcess"] | None:
     return processes
 
 
-def constant_noise(model: Model) -> Tensor | None:
-    """The noise of a new observation, in the model's batch shape, if it is the same everywhere."""
-    likelihood = getattr(model, "likelihood", None)
-    if likelihood is not None and type(likelihood) in (
-        GaussianLikelihood,
-        FixedNoiseGaussianLikelihood,
-    ):
-        return likelihood.noise.mean(-1)
-    return None
-
-
 def _is_recognised(model: Model) -> bool:
     kind = type(model)
     transforms = [part for part in model.modules() if isinstance(part, InputTransform)]
@@ -58,7 +47,7 @@ def _is_recognised(model: Model) -> bool:
         )
         and not vars(model).keys() & set(_DEFINING_METHODS)
         and not (model._forward_hooks or model._forward_pre_hooks)
-        and constant_noise(model) is not None
+        and type(model.likelihood) in (GaussianLikelihood, FixedNoiseGaussianLikelihood)
         and not hasattr(model, "outcome_transform")
         and all(type(part).__module__.startswith("botorch.") for part in transforms)
     )

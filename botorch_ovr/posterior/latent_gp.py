@@ -4,26 +4,20 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import torch
-from botorch.exceptions import InputDataError, UnsupportedError
-from botorch.models import MultiTaskGP
-from botorch.models.model import Model, ModelList
-from botorch.utils.transforms import is_ensemble
+from botorch.exceptions import UnsupportedError
+from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_ovr.posterior import domain
-from botorch_ovr.posterior.exact import ExactProcess, read_exact
-from botorch_ovr.posterior.general import GeneralProcess, batched_model_error, one_to_many_error
+from botorch_ovr.posterior.exact import ExactProcess
 from botorch_ovr.posterior.input_warnings import noted_direction, warn_if_far_from_data
-from botorch_ovr.posterior.outcomes import Outcomes, split_off_outcomes
+from botorch_ovr.posterior.outcomes import Outcomes
+from botorch_ovr.posterior.parts import read_parts
 from botorch_ovr.posterior.process import Process
 from botorch_ovr.posterior.snapshot import (
-    borrow,
     check_model,
     is_private,
     reference_tensor,
-    snapshot,
-    training_inputs,
-    unknown_inputs_error,
 )
 from botorch_ovr.space.parsing import widest_dtype
 from botorch_ovr.space.region import Region
@@ -38,20 +32,6 @@ class Block:
 
     process: Process
     outputs: slice
-
-
-@dataclass(frozen=True)
-class _Part:
-    """One model of a list, or the whole model."""
-
-    model: Model
-    train_X: Tensor | None
-    outcomes: Outcomes
-    processes: list[Process]
-
-    @property
-    def num_outputs(self) -> int:
-        return sum(process.num_outputs for process in self.processes)
 
 
 class LatentGP:
@@ -71,13 +51,13 @@ class LatentGP:
         self.user_like = reference_tensor(model, points)
         self.like = self.user_like.to(widest_dtype(self.user_like.device))
         try:
-            self._parts = self._read(model, points, name)
+            self._parts = read_parts(model, self.like, points, name)
         except RuntimeError:
             if self.like.dtype == self.user_like.dtype:
                 raise
             # The user's own code may hold tensors that a cast of the model does not reach.
             self.like = self.user_like
-            self._parts = self._read(model, points, name)
+            self._parts = read_parts(model, self.like, points, name)
 
         self.blocks: list[Block] = []
         self.num_outputs = 0
@@ -120,6 +100,8 @@ class LatentGP:
         targets = getattr(model, "train_targets", None)
         if targets is None or self.num_outputs > 1 or hasattr(model, "outcome_transform"):
             return None
+        if not targets.is_floating_point() or targets.shape[-1] != len(self.train_X):
+            return None  # comparisons, or the data of other tasks too
         return self.to_y(targets.reshape(-1, len(self.train_X), 1)[0])
 
     def mean(self, X: Tensor) -> Tensor:
@@ -152,58 +134,9 @@ class LatentGP:
         pieces = latent.split([part.num_outputs for part in self._parts], dim=-1)
         return [(part.outcomes, piece) for part, piece in zip(self._parts, pieces, strict=True)]
 
-    def _read(self, model: Model, points: Tensor | None, name: str) -> list[_Part]:
-        points = None if points is None else points.to(self.like)
-        with torch.no_grad():
-            take = borrow if is_private(model) else snapshot
-            copies = [take(part, self.like.dtype) for part in _listed(model)]
-            return [_read_part(part, self.like, points, name) for part in copies]
-
 
 def read_space(model: Model, bounds: Any, space: SearchSpace | None) -> tuple[LatentGP, Region]:
     """The posterior, and where its optimum may lie."""
     region = region_of(resolve_space(bounds, space))
     gp = LatentGP(model, region.bounds, "bounds" if space is None else "space")
     return gp, gp.optimum_region(region)
-
-
-def _listed(model: Model) -> list[Model]:
-    if isinstance(model, ModelList) and type(model).posterior.__module__.startswith("botorch."):
-        return [part for listed in model.models for part in _listed(listed)]
-    return [model]
-
-
-def _read_part(model: Model, like: Tensor, points: Tensor | None, name: str) -> _Part:
-    if any(getattr(part, "is_one_to_many", False) for part in model.modules()):
-        raise one_to_many_error()
-    train_X, num_observations = training_inputs(model)
-    if train_X is not None:
-        train_X = _match_columns(model, train_X.to(like), points, name)
-    probes = points if train_X is None or len(train_X) == 0 else train_X
-    if probes is None:
-        raise unknown_inputs_error()
-
-    try:
-        batch_shape = model.batch_shape or torch.Size()
-    except (AttributeError, NotImplementedError):
-        batch_shape = torch.Size()
-    if len(batch_shape) > int(is_ensemble(model)) and batch_shape.numel() > 1:
-        raise batched_model_error(batch_shape)
-    outcomes = split_off_outcomes(model, like)
-    processes: list[Process] = list(read_exact(model, batch_shape.numel()) or ())
-    if not processes:
-        processes = [GeneralProcess(model, probes, batch_shape.numel(), num_observations)]
-    return _Part(model, train_X, outcomes, processes)
-
-
-def _match_columns(model: Model, train_X: Tensor, points: Tensor | None, name: str) -> Tensor:
-    """The training inputs with the columns that `points` has, which may lack a task."""
-    dim = train_X.shape[-1]
-    if points is None or points.shape[-1] == dim:
-        return train_X
-    if isinstance(model, MultiTaskGP) and points.shape[-1] == dim - 1:
-        return train_X[:, [j for j in range(dim) if j != domain.task_column(model, dim)]]
-    raise InputDataError(
-        f"{name} has {points.shape[-1]} columns, but the model was trained on {dim} inputs. "
-        f"Pass one column for each of the {dim}."
-    )

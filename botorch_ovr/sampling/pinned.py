@@ -24,6 +24,7 @@ class PinnedDraws:
         self, process: GeneralProcess, num_paths: int, temperature: float, like: Tensor
     ) -> None:
         self._process = process
+        self._drawable = process.drawable()
         self._temperature = temperature
         members = process.num_members
         self._points: Tensor | None = None
@@ -31,7 +32,7 @@ class PinnedDraws:
         self._normals = like.new_zeros(members, 0, num_paths // members)
         self._weights = self._normals
         # Later draws must not depend on, or disturb, the global generator.
-        self._generator = torch.Generator().manual_seed(draw_seed())
+        self._generator = torch.Generator("cpu").manual_seed(draw_seed())
 
     def pin(self, X: Tensor) -> None:
         """Draw all paths at these points, given what was drawn before."""
@@ -68,12 +69,14 @@ class PinnedDraws:
             mean = self._process.mean(X)
             return mean, mean.new_zeros(*mean.shape, 0)
         shape = (len(X), self._process.num_outputs)
-        mean, cross = self._process.mean_and_cross(X, self._points)
+        mean, cross = self._drawable.mean_and_cross(X, self._points)
+        if self._drawable is not self._process:
+            mean = self._process.mean(X).flatten(1)
         return mean.unflatten(1, shape), cross.unflatten(1, shape)
 
     @torch.no_grad()
     def _pin(self, X: Tensor) -> None:
-        process, k = self._process, self._process.num_outputs
+        process, k = self._drawable, self._process.num_outputs
         pinned = X[:0] if self._points is None else self._points
         own, cross = process.joint_rows(X, pinned)
         lower = torch.linalg.solve_triangular(self._factor, cross.mT, upper=False).mT
