@@ -9,14 +9,15 @@ from botorch_ovr.acquisition import constructors as _constructors  # noqa: F401 
 from botorch_ovr.acquisition.multi_fidelity import MultiFidelityOVR
 from botorch_ovr.acquisition.multi_objective import MultiObjectiveOVR
 from botorch_ovr.acquisition.ovr import OVR, ROVR
+from botorch_ovr.loop.best_points import best_points
 from botorch_ovr.loop.fit_gp import fit_gp
 from botorch_ovr.loop.optimize import optimize
-from botorch_ovr.loop.recommend import recommend, recommend_pareto
 from botorch_ovr.loop.regret import sample_regret
 from botorch_ovr.loop.result import Result
 from botorch_ovr.loop.suggest import suggest
 from botorch_ovr.sampling.paths import draw_paths, maximize_paths, sample_optima
 from botorch_ovr.space.search_space import SearchSpace
+from botorch_ovr.step.recommendation import recommend, recommend_pareto
 
 __all__ = [
     "OVR",
@@ -25,6 +26,7 @@ __all__ = [
     "MultiObjectiveOVR",
     "Result",
     "SearchSpace",
+    "best_points",
     "draw_paths",
     "fit_gp",
     "maximize_paths",

@@ -8,7 +8,8 @@ from typing import Any
 ACQUISITION_SETTINGS: Mapping[str, Any] = MappingProxyType(
     {
         # At 1, the few optima in unexplored regions have so large a σ that they decide each step.
-        "temperature": 0.4,
+        "temperature": 0.7,
+        "harvest": 0.7,
         # Choosing between two points takes their difference, not their values.
         "contrast": True,
         # So small that it only sends the search elsewhere once the best basin is resolved.
@@ -22,8 +23,8 @@ SETTINGS_BY_GOAL: Mapping[str, Mapping[str, Any]] = MappingProxyType(
     {
         "plain": ACQUISITION_SETTINGS,
         # Cooler paths find no feasible region but the known one.
-        "constraints": MappingProxyType({"temperature": 0.7, "c": 1e-4, "num_optima": 32}),
+        "constraints": MappingProxyType({"harvest": 0.7, "temperature": 0.7, "c": 1e-4, "num_optima": 32}),
         "fidelities": MappingProxyType({"temperature": 0.4, "c": 1e-4, "num_optima": 32}),
-        "objectives": MappingProxyType({"temperature": 0.7, "c": 1e-4, "num_optima": 64}),
+        "objectives": MappingProxyType({"harvest": 0.7, "temperature": 0.7, "c": 1e-4, "num_optima": 64}),
     }
 )

@@ -11,7 +11,9 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_ovr._arguments import MAX_BATCH, as_points, check_count, check_number
+from botorch_ovr._seeding import draw_seed
 from botorch_ovr.acquisition.criterion import Criterion, Form, coincide
+from botorch_ovr.acquisition.improvement import Improvement
 from botorch_ovr.acquisition.lookahead import Targets
 from botorch_ovr.acquisition.noise import ObservationNoise, check_noise
 from botorch_ovr.acquisition.targets import weigh_targets
@@ -20,12 +22,20 @@ from botorch_ovr.posterior.latent_gp import LatentGP, Route
 from botorch_ovr.space.region import Region
 from botorch_ovr.theory import regularization_schedule
 
+_SHARES_OF_THE_WAY = (0.1, 0.3, 0.6)
+
 
 def check_regularizer(c: float | None, iteration: int | None) -> tuple[float | None, int | None]:
     return (
         None if c is None else check_number("c", c),
         None if iteration is None else check_count("iteration", iteration),
     )
+
+
+def check_harvest(harvest: float) -> float:
+    if check_number("harvest", harvest) > 1:
+        raise InputDataError(f"harvest is {harvest!r}. Pass a number from 0 to 1.")
+    return float(harvest)
 
 
 class VarianceReduction(AcquisitionFunction):
@@ -38,6 +48,8 @@ class VarianceReduction(AcquisitionFunction):
     _directions: Tensor
     _weights: Tensor
     _reference: Tensor | None
+    _leaders: Tensor
+    _harvest = 0.0
 
     def __init__(self, model: Model, observation_noise: ObservationNoise, form: Form) -> None:
         if form not in ("std", "variance"):
@@ -49,6 +61,7 @@ class VarianceReduction(AcquisitionFunction):
         self._exploring = False
         self._cached_gp: LatentGP | None = None
         self._cached_criterion: Criterion | None = None
+        self._cached_improvement: Improvement | None = None
         self.X_pending: Tensor | None = None
 
     @property
@@ -60,7 +73,8 @@ class VarianceReduction(AcquisitionFunction):
         """The share of the uncertainty at the optima that observing X removes.
 
         That is `(s - criterion(X)) / s`, with s the criterion of observing nothing more. If
-        nothing is left to learn about the optimum, it is the uncertainty at X instead.
+        nothing is left to learn about the optimum, it is the uncertainty at X instead. With a
+        `harvest`, it is the logarithm of a weighted geometric mean of that and the improvement.
 
         Args:
             X: `batch x q x d`.
@@ -127,8 +141,32 @@ class VarianceReduction(AcquisitionFunction):
             ranking = self(batches).argsort(descending=True)
         return batches[ranking[torch.arange(count) % len(ranking)]]
 
+    def prepare_search(self, region: Region) -> tuple[Region, Tensor]:
+        """For our own search: the points that the model can mean, and starts among them.
+
+        If all optima are one observed point, the value turns to exploring. The paper's criterion
+        would observe that point again and again, which says nothing of where the optimum is.
+        """
+        gp = self._gp
+        optima = self.optimal_inputs.to(gp.like)
+        if len(optima) > 1 and (optima == optima[0]).all() and coincide(optima[:1], gp.train_X):
+            self._exploring = True
+        region = gp.query_region(region)
+        starts = self._starts().to(gp.like)
+        if self._harvest:
+            starts = torch.cat([starts, _on_the_way(self._leaders.to(starts), starts, region)])
+        return region, starts
+
     def _starts(self) -> Tensor:
         return self.optimal_inputs.unique(dim=0)
+
+    def _keep_harvest(
+        self, share: float, read: Callable[[LatentGP], Goal], leaders: Tensor, temperature: float
+    ) -> None:
+        """Give the expected improvement over the `leaders` this share of the value."""
+        self._harvest, self._read_goal = share, read
+        self._harvest_settings = temperature, draw_seed()
+        self.register_buffer("_leaders", leaders)
 
     def _keep_optima(
         self,
@@ -181,6 +219,18 @@ class VarianceReduction(AcquisitionFunction):
                 self._cached_criterion = self._build_criterion()
         return self._cached_criterion
 
+    @property
+    def _improvement(self) -> Improvement:
+        if self._cached_improvement is None:
+            gp, pending = self._gp, self.X_pending
+            baseline = self._leaders if pending is None else torch.cat([self._leaders, pending])
+            landmarks = torch.cat([gp.train_X, self.optimal_inputs.to(gp.like)])
+            with torch.no_grad():
+                self._cached_improvement = Improvement(
+                    self._read_goal(gp), baseline.to(gp.like), landmarks, *self._harvest_settings
+                )
+        return self._cached_improvement
+
     def _build_criterion(self) -> Criterion:
         gp = self._gp
         optima = self.optimal_inputs.to(gp.like)
@@ -193,7 +243,16 @@ class VarianceReduction(AcquisitionFunction):
     def _value(self, X: Tensor) -> Tensor:
         criterion = self._criterion
         explores = self._exploring or criterion.nothing_to_learn
-        return criterion.exploration(X) if explores else criterion.share_removed(X)
+        value = criterion.exploration(X) if explores else criterion.share_removed(X)
+        log_chance = 0.0 * value
+        if self._gp.successes:
+            log_chance = self._gp.log_success(X.flatten(0, 1)).view(X.shape[:2]).mean(-1)
+        if not self._harvest:
+            return value * log_chance.exp()
+        value = value.clamp_min(torch.finfo(value.dtype).tiny).log()
+        if not explores:
+            value = torch.lerp(value, self._improvement(X), self._harvest)
+        return value + log_chance
 
     def _in_chunks(self, function: Callable[[Tensor], Tensor], X: Tensor) -> Tensor:
         gp = self._gp
@@ -203,7 +262,9 @@ class VarianceReduction(AcquisitionFunction):
         q = check_count("q", X.shape[-2], most=MAX_BATCH)
         # As everywhere in BoTorch, `q x d` is one batch and has a value of shape 1.
         shape, batches = X.shape[:-2] or (1,), X.reshape(-1, q, gp.dim).to(gp.like)
-        size = self._criterion.batches_at_once(q)
+        size = self._criterion.batches_at_once(
+            q, self._improvement.row_size if self._harvest else 0
+        )
         if 0 < len(batches) <= size:
             return function(batches).view(shape).to(gp.user_like)
         # One output, filled in place: many small survivors would fragment the heap.
@@ -216,10 +277,11 @@ class VarianceReduction(AcquisitionFunction):
         # BoTorch's wrappers also assign pending points directly.
         if name in ("X_pending", "optimal_inputs", "_weights", "_regularizer"):
             super().__setattr__("_cached_criterion", None)
+            super().__setattr__("_cached_improvement", None)
         super().__setattr__(name, value)
 
     def _forget(self) -> None:
-        self._cached_gp = self._cached_criterion = None
+        self._cached_gp = self._cached_criterion = self._cached_improvement = None
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
         self._forget()
@@ -231,18 +293,8 @@ class VarianceReduction(AcquisitionFunction):
         super()._load_from_state_dict(*args, **kwargs)
 
 
-def explore_if_unanimous(acquisition: VarianceReduction) -> None:
-    """Turn to exploring if all optima are one observed point.
-
-    The paper's criterion would observe that point again and again. That refines its value, but
-    says nothing more of where the optimum is.
-    """
-    gp = acquisition._gp
-    optima = acquisition.optimal_inputs.to(gp.like)
-    if len(optima) > 1 and (optima == optima[0]).all() and coincide(optima[:1], gp.train_X):
-        acquisition._exploring = True
-
-
-def query_region(acquisition: VarianceReduction, region: Region) -> Region:
-    """The points of `region` that the acquisition function's model can mean."""
-    return acquisition._gp.query_region(region)
+def _on_the_way(leaders: Tensor, optima: Tensor, region: Region) -> Tensor:
+    """Points between each optimum and the nearest leader, where improvement tends to peak."""
+    nearest = leaders[torch.cdist(region.to_unit(optima), region.to_unit(leaders)).argmin(-1)]
+    nearest[:, list(region.unordered)] = optima[:, list(region.unordered)]
+    return torch.cat([torch.lerp(nearest, optima, share) for share in _SHARES_OF_THE_WAY])

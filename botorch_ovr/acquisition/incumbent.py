@@ -1,23 +1,27 @@
-"""The point with which a contrast compares each optimum."""
+"""The observed points with which a new one is compared."""
 
 from botorch.exceptions import InputDataError
 from torch import Tensor
 
 from botorch_ovr.posterior.goal import Goal
-from botorch_ovr.sampling.optima import maximize_mean
-from botorch_ovr.sampling.scalarization import Scalarizations
-from botorch_ovr.search.functions import merit
+from botorch_ovr.sampling.optima import maximize_mean, ranking
 from botorch_ovr.space.region import Region
 
+_LEADERS, _LEADERS_OF_A_FRONT = 8, 48
 
-def incumbent(goal: Goal, region: Region | None) -> Tensor:
-    """`1 x d`, the observed point of the region whose posterior mean is best and feasible."""
+
+def leaders(goal: Goal, region: Region | None) -> Tensor:
+    """The few observed points of the region that may be the best, by their posterior means.
+
+    For one objective the first is the incumbent: the best of those that are feasible.
+    """
     X = goal.gp.train_X
     X = X if region is None else X[region.contains(X)]
     if len(X):
-        mean = goal.gp.mean(X)
-        scalarizations = Scalarizations(goal, 1, mean.unsqueeze(0))(mean, X.new_zeros(()).long())
-        return X[merit(scalarizations).argmax()].unsqueeze(0)
+        X, count = X.unique(dim=0), _LEADERS if len(goal.objectives) == 1 else _LEADERS_OF_A_FRONT
+        return X[ranking(goal, goal.gp.mean(X).unsqueeze(0), count)]
     if region is None:
-        raise InputDataError("contrast needs data that the model does not show. Pass bounds too.")
+        raise InputDataError(
+            "contrast and harvest need data that the model does not show. Pass bounds too."
+        )
     return maximize_mean(goal, region).unsqueeze(0)

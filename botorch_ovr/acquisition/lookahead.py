@@ -62,8 +62,9 @@ class Lookahead:
         anchors = len(targets.points) * targets.directions.shape[1] + len(pending)
         self._row_size = gp.num_members * (gp.num_observations + anchors)
 
-    def batches_at_once(self, q: int) -> int:
-        return max(1, _ELEMENTS_AT_ONCE // (q * (self._row_size + q)))
+    def batches_at_once(self, q: int, extra: int) -> int:
+        """`extra` is the number of other elements that each point takes."""
+        return max(1, _ELEMENTS_AT_ONCE // (q * (self._row_size + extra + q)))
 
     def __call__(self, X: Tensor, *, own: bool) -> tuple[Tensor, Tensor | None]:
         """For `b x q x d` batches, the variance that each explains (`E x b x M x G`).

@@ -1,6 +1,7 @@
 """Variance reduction along the Pareto set."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import torch
@@ -8,8 +9,9 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_ovr._seeding import seeded
-from botorch_ovr.acquisition.base import VarianceReduction, check_regularizer
+from botorch_ovr.acquisition.base import VarianceReduction, check_harvest, check_regularizer
 from botorch_ovr.acquisition.criterion import Form
+from botorch_ovr.acquisition.incumbent import leaders
 from botorch_ovr.acquisition.noise import ObservationNoise
 from botorch_ovr.acquisition.optima_sampler import OptimaSampler
 from botorch_ovr.posterior.feasibility import Constraints
@@ -56,10 +58,22 @@ class MultiObjectiveOVR(VarianceReduction):
         form: Form = "std",
         c: float | None = 0.0,
         iteration: int | None = None,
+        harvest: float = 0.0,
     ) -> None:
         super().__init__(model, observation_noise, form)
         self._regularizer = check_regularizer(c, iteration)
+        harvest = check_harvest(harvest)
         with seeded(seed), torch.no_grad():
             sampler = OptimaSampler(model, bounds, space, optimal_inputs, num_optima, temperature)
-            goal = read_pareto_goal(sampler.gp, objectives, maximize, ref_point, constraints)
-            self._keep_optima(goal, *sampler.optima(goal), X_pending)
+            read = partial(
+                read_pareto_goal,
+                objectives=objectives,
+                maximize=maximize,
+                ref_point=ref_point,
+                constraints=constraints,
+            )
+            goal = read(sampler.gp)
+            if harvest:
+                best = leaders(goal, sampler.region).to(goal.gp.user_like)
+                self._keep_harvest(harvest, read, best, temperature)
+            self._keep_optima(goal, *sampler.optima(goal, rough=harvest > 0), X_pending)

@@ -54,12 +54,12 @@ class OptimaSampler:
             return None
         return self.gp.optimum_region(self.space.with_fixed(self._fixed))
 
-    def optima(self, goal: Goal) -> tuple[Tensor, Tensor | None]:
+    def optima(self, goal: Goal, *, rough: bool = False) -> tuple[Tensor, Tensor | None]:
         """The `M x d` optima, and the member of each if that is known."""
         if self._given is None:
             region = self.region
             assert region is not None
-            optima = draw_optima(goal, region, self._count, self._temperature)
+            optima = draw_optima(goal, region, self._count, self._temperature, rough=rough)
             return optima.inputs, optima.members
         inputs, members = self._given_points(self.gp.dim), self.gp.num_members
         for j, value in self._fixed.items():

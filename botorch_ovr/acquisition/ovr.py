@@ -1,6 +1,7 @@
 """Optimal-point variance reduction, and its regularized form."""
 
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import torch
 from botorch.acquisition.objective import PosteriorTransform
@@ -9,11 +10,12 @@ from torch import Tensor
 
 from botorch_ovr._arguments import check_flag
 from botorch_ovr._seeding import seeded
-from botorch_ovr.acquisition.base import VarianceReduction, check_regularizer
+from botorch_ovr.acquisition.base import VarianceReduction, check_harvest, check_regularizer
 from botorch_ovr.acquisition.criterion import Form
-from botorch_ovr.acquisition.incumbent import incumbent
+from botorch_ovr.acquisition.incumbent import leaders
 from botorch_ovr.acquisition.noise import ObservationNoise
 from botorch_ovr.acquisition.optima_sampler import OptimaSampler
+from botorch_ovr.defaults import SETTINGS_BY_GOAL
 from botorch_ovr.posterior.feasibility import Constraints
 from botorch_ovr.posterior.goal import read_goal
 from botorch_ovr.space.search_space import SearchSpace
@@ -47,6 +49,8 @@ class OVR(VarianceReduction):
         form: `"std"` averages σ at the optima, and `"variance"` averages σ².
         contrast: Reduce the uncertainty of `f(x*) − f(x̂)` in place of that of `f(x*)`, where
             x̂ is the observed point of best posterior mean.
+        harvest: From 0 to 1, how much it counts that the experiment itself is likely to improve on
+            the best so far. Above 0 the value is a logarithm, and the theorem does not apply.
 
     Attributes:
         optimal_inputs: The `M x d` optima.
@@ -69,15 +73,24 @@ class OVR(VarianceReduction):
         constraints: Constraints | None = None,
         form: Form = "std",
         contrast: bool = False,
+        harvest: float = 0.0,
     ) -> None:
         super().__init__(model, observation_noise, form)
-        contrast = check_flag("contrast", contrast)
+        contrast, harvest = check_flag("contrast", contrast), check_harvest(harvest)
         with seeded(seed), torch.no_grad():
             sampler = OptimaSampler(model, bounds, space, optimal_inputs, num_optima, temperature)
-            goal = read_goal(sampler.gp, posterior_transform, maximize, constraints)
-            inputs, members = sampler.optima(goal)
-            reference = incumbent(goal, sampler.region) if contrast else None
-            self._keep_optima(goal, inputs, members, X_pending, reference)
+            read = partial(
+                read_goal,
+                posterior_transform=posterior_transform,
+                maximize=maximize,
+                constraints=constraints,
+            )
+            goal = read(sampler.gp)
+            inputs, members = sampler.optima(goal, rough=harvest > 0)
+            best = leaders(goal, sampler.region) if contrast or harvest else inputs
+            if harvest:
+                self._keep_harvest(harvest, read, best.to(goal.gp.user_like), temperature)
+            self._keep_optima(goal, inputs, members, X_pending, best[:1] if contrast else None)
         self.maximize = maximize
         self.posterior_transform = posterior_transform
 
@@ -109,6 +122,7 @@ class ROVR(OVR):
         constraints: Constraints | None = None,
         form: Form = "std",
         contrast: bool = False,
+        harvest: float = 0.0,
         c: float | None = None,
         iteration: int | None = None,
     ) -> None:
@@ -128,8 +142,21 @@ class ROVR(OVR):
             constraints=constraints,
             form=form,
             contrast=contrast,
+            harvest=harvest,
         )
         self._regularizer = regularizer
+
+    @classmethod
+    def tuned(
+        cls, model: Model, bounds: Any = None, *, space: SearchSpace | None = None, **options: Any
+    ) -> Self:
+        """ROVR with the tuned settings, which `suggest` uses. Put it where you have LogEI.
+
+        Args:
+            options: Any argument of `ROVR`. It overrides the tuned setting.
+        """
+        settings = SETTINGS_BY_GOAL["constraints" if options.get("constraints") else "plain"]
+        return cls(model, bounds, space=space, **{**settings, **options})
 
     @property
     def c(self) -> float:

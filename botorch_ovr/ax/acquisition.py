@@ -15,7 +15,7 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_ovr._seeding import seeded, step_seed
-from botorch_ovr.acquisition.base import VarianceReduction, explore_if_unanimous, query_region
+from botorch_ovr.acquisition.base import VarianceReduction
 from botorch_ovr.acquisition.constructors import seed_or_draw
 from botorch_ovr.ax.criterion import choose_criterion
 from botorch_ovr.ax.space import read_space
@@ -111,11 +111,10 @@ class OVRAcquisition(Acquisition):
                 "OVRAcquisition has its own search, which takes neither optimizer_kwargs nor "
                 "prune_irrelevant_parameters. Remove them."
             )
-        explore_if_unanimous(self.acqf)
-        region, taken = query_region(self.acqf, region_of(self._space)), self._taken()
+        (region, hints), taken = self.acqf.prepare_search(region_of(self._space)), self._taken()
         try:
             with seeded(step_seed(self._seed, len(taken))):
-                points = propose(self.acqf, region, n, avoid=taken, distinct=True)
+                points = propose(self.acqf, region, n, avoid=taken, distinct=True, hints=hints)
         except SpaceExhaustedError:
             raise SearchSpaceExhausted(
                 "Every point of the search space has been tried or is running. Widen the space, "

@@ -1,60 +1,70 @@
-"""The observations of a run."""
+"""The user's tensors, arrays or lists, read as observations.
 
-from dataclasses import dataclass
-from functools import cached_property
+Results pickled in format 1 name `Observations` here.
+"""
+
 from typing import Any
 
 import torch
 from botorch.exceptions import InputDataError
 from torch import Tensor
 
-from botorch_ovr._arguments import as_column, as_floats, as_points, check_same_rows
+from botorch_ovr._arguments import as_floats, as_points, check_same_rows
+from botorch_ovr.model.observations import Observations
 from botorch_ovr.space.region import Region
 
 
-@dataclass(frozen=True)
-class Observations:
-    """Evaluated points. A failed evaluation has a Y of NaN."""
-
-    X: Tensor  # n x d
-    Y: Tensor  # n x 1
-    Yvar: Tensor | None = None  # n x 1
-
-    def __len__(self) -> int:
-        return len(self.X)
-
-    @cached_property
-    def successes(self) -> "Observations":
-        kept = self.Y[:, 0].isfinite()
-        return Observations(
-            self.X[kept], self.Y[kept], None if self.Yvar is None else self.Yvar[kept]
-        )
-
-    @property
-    def failed_X(self) -> Tensor:
-        return self.X[~self.Y[:, 0].isfinite()]
-
-    @property
-    def shows_noise(self) -> bool:
-        """Whether noise was stated, or repeated points disagree."""
-        data = self.successes
-        if data.Yvar is not None:
-            return bool((data.Yvar > 0).any())
-        rows = torch.cat([data.X, data.Y], dim=-1)
-        return len(data) > 1 and len(rows.unique(dim=0)) > len(data.X.unique(dim=0))
-
-
-def read_observations(train_X: Any, train_Y: Any, train_Yvar: Any, region: Region) -> Observations:
+def read_observations(
+    train_X: Any, train_Y: Any, train_Yvar: Any, region: Region, outcomes: int
+) -> Observations:
     check_same_rows("train_X", train_X, "train_Y", train_Y)
     check_same_rows("train_X", train_X, "train_Yvar", train_Yvar)
-    X = as_points("train_X", train_X, region.dim)
-    Y = as_column("train_Y", train_Y, len(X))
-    Yvar = None if train_Yvar is None else _noise_column(train_Yvar, len(X)).to(region.bounds)
-    return Observations(X.to(region.bounds), Y.to(region.bounds), Yvar)
+    X = as_points("train_X", train_X, region.dim).to(region.bounds)
+    Y = as_outcomes("train_Y", train_Y, len(X), outcomes).to(X)
+    return Observations(X, Y, None if train_Yvar is None else _as_noise(train_Yvar, Y))
 
 
-def _noise_column(value: Any, rows: int) -> Tensor:
-    variance = as_floats("train_Yvar", value)
+def as_outcomes(name: str, value: Any, rows: int, outcomes: int) -> Tensor:
+    """`rows x outcomes`, with NaN for each value that is not finite."""
+    Y = as_floats(name, value, allow_nonfinite=True)
+    shapes = [(rows, outcomes), *[(rows,)] * (outcomes == 1 or rows == 0)]
+    shapes += [(outcomes,), *[()] * (outcomes == 1)] if rows == 1 else []
+    if rows == 1 and Y.numel() == 1 and not Y.isfinite().any():
+        Y = Y.reshape(1, 1).expand(1, outcomes)
+    if Y.shape not in shapes:
+        wanted = f"one number for each point, in shape ({rows},) or ({rows}, 1)"
+        wanted = wanted if outcomes == 1 else f"{outcomes} numbers for each point"
+        raise InputDataError(
+            f"{name} has shape {tuple(Y.shape)} for {rows} points. It must hold {wanted}. For "
+            "several outcomes, pass maximize as a list with one entry for each column."
+        )
+    return Y.where(Y.isfinite(), torch.nan).reshape(rows, outcomes)
+
+
+def check_modelled(data: Observations) -> None:
+    if len(data) == 0:
+        raise InputDataError("train_X has no rows. Pass at least one observation.")
+    for column in (~data.Y.isfinite().any(0)).nonzero().flatten().tolist():
+        raise InputDataError(
+            f"train_Y has no usable value in column {column}: every experiment failed, or lacks "
+            "that outcome. Call suggest for more points to try."
+        )
+
+
+def _as_noise(value: Any, Y: Tensor) -> Tensor:
+    variance = as_floats("train_Yvar", value, allow_nonfinite=True).to(Y)
     if (variance < 0).any():
         raise InputDataError("train_Yvar holds a negative number. Pass variances of at least 0.")
-    return as_column("train_Yvar", variance.expand(rows) if variance.ndim == 0 else variance, rows)
+    if variance.ndim == 0 or (Y.shape[1] > 1 and variance.shape == Y.shape[1:]):
+        variance = variance.expand_as(Y)
+    variance = as_outcomes("train_Yvar", variance, *Y.shape)
+    unknown = variance.isnan() & Y.isfinite()
+    # One of several outcomes may go without, and then has its noise inferred.
+    if Y.shape[1] > 1:
+        unknown &= variance.isfinite().any(0)
+    for row, column in unknown.nonzero().tolist():
+        raise InputDataError(
+            f"train_Yvar holds a NaN or infinite value at index {[row, column]}. Pass a finite "
+            "variance for each value that was measured."
+        )
+    return variance

@@ -9,10 +9,12 @@ import torch
 from botorch.exceptions import InputDataError
 from torch import Tensor
 
-from botorch_ovr._arguments import as_column
+from botorch_ovr.loop.data import as_outcomes
+
+_RESULT = "The result of objective"
 
 Objective = Callable[[Tensor], Any]
-# Takes `n x d` points, their `n x 1` values, and the exception if they failed by one.
+# Takes `n x d` points, their `n x m` values, and the exception if they failed by one.
 Recorder = Callable[[Tensor, Tensor, BaseException | None], None]
 
 
@@ -33,8 +35,8 @@ class Evaluator(Protocol):
 class InlineEvaluator:
     """Evaluates each batch in one call. An exception ends the run."""
 
-    def __init__(self, objective: Objective, record: Recorder) -> None:
-        self._objective, self._record = objective, record
+    def __init__(self, objective: Objective, record: Recorder, outcomes: int) -> None:
+        self._objective, self._record, self._outcomes = objective, record, outcomes
         self.pending: list[Tensor] = []
 
     def submit(self, X: Tensor) -> None:
@@ -42,7 +44,9 @@ class InlineEvaluator:
 
     def collect(self) -> None:
         X, self.pending = torch.cat(self.pending), []
-        self._record(X, _as_values(self._objective(X.clone()), len(X)), None)
+        self._record(
+            X, as_outcomes(_RESULT, self._objective(X.clone()), len(X), self._outcomes), None
+        )
 
     def abandon(self) -> None:
         self.pending = []
@@ -51,7 +55,10 @@ class InlineEvaluator:
 class ExecutorEvaluator:
     """Evaluates each point in a task of its own. An exception fails that point alone."""
 
-    def __init__(self, objective: Objective, record: Recorder, executor: Executor) -> None:
+    def __init__(
+        self, objective: Objective, record: Recorder, outcomes: int, executor: Executor
+    ) -> None:
+        self._outcomes = outcomes
         self._objective, self._record, self._executor = objective, record, executor
         self._futures: dict[Future[Any], Tensor] = {}
 
@@ -87,11 +94,11 @@ class ExecutorEvaluator:
                 fatal = error
             elif error is None:
                 try:
-                    self._record(x, _as_values(future.result(), 1), None)
+                    self._record(x, as_outcomes(_RESULT, future.result(), 1, self._outcomes), None)
                 except InputDataError as malformed:
                     fatal = malformed
             elif not isinstance(error, KeyboardInterrupt):
-                self._record(x, torch.full((1, 1), torch.nan), error)
+                self._record(x, torch.full((1, self._outcomes), torch.nan), error)
         return fatal
 
 
@@ -100,8 +107,3 @@ def _evaluate(
 ) -> Any:
     value = objective(torch.tensor(x, dtype=dtype, device=device))
     return value.tolist() if isinstance(value, Tensor) else value
-
-
-def _as_values(value: Any, count: int) -> Tensor:
-    Y = as_column("The result of objective", value, count, allow_nonfinite=True)
-    return Y.where(Y.isfinite(), torch.nan)

@@ -1,15 +1,15 @@
 """The model of `suggest`, for those who want to ask it more."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from botorch.exceptions import InputDataError
 from botorch.models.model import Model
 
-from botorch_ovr._arguments import check_flag
 from botorch_ovr._seeding import seeded
-from botorch_ovr.loop.data import read_observations
-from botorch_ovr.loop.fitting import Fitter
+from botorch_ovr.loop.data import check_modelled, read_observations
+from botorch_ovr.model.fitter import Fitter
 from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
+from botorch_ovr.step.aims import read_directions
 
 
 def fit_gp(
@@ -19,19 +19,22 @@ def fit_gp(
     *,
     space: SearchSpace | None = None,
     train_Yvar: Any = None,
-    maximize: bool = True,
+    maximize: bool | Sequence[bool | None] = True,
 ) -> Model:
     """Fit the GP that `suggest` and `optimize` use. The same data give the same model.
 
     The arguments are those of `suggest`. The model depends on `maximize`, because it expects the
-    worst value seen wherever it has no data.
+    worst value seen wherever it has no data, and compresses a long tail of bad values. It leaves
+    out failed experiments and penalty values, and remembers where they were.
 
     Returns:
         A BoTorch model in float64, for `recommend`, `sample_regret` or any acquisition function.
+        With several outcomes, a `ModelListGP`.
     """
     region = region_of(resolve_space(bounds, space))
-    data = read_observations(train_X, train_Y, train_Yvar, region)
-    if len(data) == 0:
-        raise InputDataError("train_X has no rows. Pass at least one observation.")
+    directions = read_directions(maximize)
+    data = read_observations(train_X, train_Y, train_Yvar, region, len(directions))
+    fitter = Fitter(region, directions)
+    check_modelled(fitter.without_penalties(data))
     with seeded(0):
-        return Fitter(region, check_flag("maximize", maximize), None, None).fresh(data)
+        return fitter.fresh(data)

@@ -1,7 +1,7 @@
 """A whole run: the paper's Algorithm 1."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -13,24 +13,24 @@ from tqdm.auto import tqdm
 
 from botorch_ovr._arguments import (
     MAX_BATCH,
-    as_column,
     as_points,
     check_count,
     check_number,
     check_same_rows,
 )
 from botorch_ovr._seeding import check_seed
-from botorch_ovr.loop.data import Observations
-from botorch_ovr.loop.design import default_design_size
+from botorch_ovr.loop.data import as_outcomes
 from botorch_ovr.loop.evaluation import Evaluator, ExecutorEvaluator, InlineEvaluator
-from botorch_ovr.loop.fitting import Fitter
 from botorch_ovr.loop.result import Result
 from botorch_ovr.loop.run import Run
-from botorch_ovr.loop.step import AcquisitionFactory, Stepper
 from botorch_ovr.loop.stopping import StoppingRule
+from botorch_ovr.model.observations import Observations
 from botorch_ovr.search.proposal import SpaceExhaustedError
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
+from botorch_ovr.step.aims import read_aims
+from botorch_ovr.step.design import default_design_size
+from botorch_ovr.step.stepper import AcquisitionFactory, Stepper
 
 
 def optimize(
@@ -42,7 +42,8 @@ def optimize(
     q: int = 1,
     initial_X: Any = None,
     initial_Y: Any = None,
-    maximize: bool = True,
+    maximize: bool | Sequence[bool | None] = True,
+    limits: Mapping[Any, tuple[float | None, float | None]] | None = None,
     seed: int | None = None,
     progress: bool = True,
     callback: Callable[[Result], Any] | None = None,
@@ -66,7 +67,7 @@ def optimize(
     every evaluation so far. Pass its `X` and `Y` as `initial_X` and `initial_Y` to go on.
 
     Args:
-        objective: Maps `n x d` points, at most `q` at a time, to values of shape `n` or `n x 1`.
+        objective: Maps `n x d` points, at most `q` at a time, to values of shape `n` or `n x m`.
             A NaN or infinite value is recorded as a failure, and the search keeps away from it.
         bounds: `2 x d`, the box to search.
         budget: How many points this call evaluates, its initial design included.
@@ -74,7 +75,8 @@ def optimize(
         q: How many points are evaluated at once.
         initial_X: `n x d` points already evaluated. They count toward the design, not the budget.
         initial_Y: Their values, with NaN for failures.
-        maximize: False seeks the minimum.
+        maximize: False seeks the minimum. For several outcomes, a list as in `suggest`.
+        limits: As in `suggest`.
         seed: Fixes the run. By default it draws from torch's global generator.
         progress: Whether to show a bar with the best value so far.
         callback: Gets the `Result` so far after each evaluation or batch. Returning `True` stops
@@ -113,21 +115,33 @@ def optimize(
     space = resolve_space(bounds, space)
     region = region_of(space)
     budget, q = check_count("budget", budget, least=0), check_count("q", q, most=MAX_BATCH)
-    data = _initial_data(initial_X, initial_Y, region)
+    aims = read_aims(maximize, limits)
+    data = _initial_data(initial_X, initial_Y, region, len(aims.maximize))
     if num_initial is None:
         num_initial = default_design_size(region, len(data) + budget)
     if observation_noise is not None:
         observation_noise = check_number("observation_noise", observation_noise)
     settings = {"num_optima": num_optima, "temperature": temperature, "c": c}
-    fitter = Fitter(region, maximize, make_model, fit_model, refit_every)
-    stepper = Stepper(space, fitter, maximize, acquisition, settings)
+    stepper = Stepper(
+        space,
+        aims,
+        acquisition=acquisition,
+        settings=settings,
+        make_model=make_model,
+        fit_model=fit_model,
+        refit_every=refit_every,
+    )
     design_size = check_count("num_initial", num_initial, least=0)
     rule = StoppingRule(track_regret, stop_regret, stop_probability)
+    if rule.active and not aims.is_plain:
+        raise InputDataError(
+            "track_regret and stop_regret need one outcome without limits. Leave them out."
+        )
     run = Run(stepper, data, observation_noise, design_size, check_seed(seed), rule)
     evaluator: Evaluator = (
-        InlineEvaluator(objective, run.record)
+        InlineEvaluator(objective, run.record, data.Y.shape[1])
         if executor is None
-        else ExecutorEvaluator(objective, run.record, executor)
+        else ExecutorEvaluator(objective, run.record, data.Y.shape[1], executor)
     )
     try:
         with tqdm(total=budget, disable=not progress, unit="evaluation") as bar:
@@ -169,14 +183,12 @@ def _drive(
             stopping = True
 
 
-def _initial_data(X: Any, Y: Any, region: Region) -> Observations:
+def _initial_data(X: Any, Y: Any, region: Region, outcomes: int) -> Observations:
     if (X is None) != (Y is None):
         raise InputDataError("initial_X and initial_Y go together. Pass both, or neither.")
     check_same_rows("initial_X", X, "initial_Y", Y)
     X = as_points("initial_X", [] if X is None else X, region.dim)
-    Y = as_column("initial_Y", [] if Y is None else Y, len(X), allow_nonfinite=True)
-    if Y.isinf().any():
-        raise InputDataError("initial_Y holds an infinite value. Mark a failure with NaN.")
+    Y = as_outcomes("initial_Y", [] if Y is None else Y, len(X), outcomes)
     return Observations(X.to(region.bounds), Y.to(region.bounds))
 
 
@@ -193,7 +205,7 @@ def _warn_of_failures(result: Result) -> None:
 def _attach(error: BaseException, result: Result) -> None:
     vars(error)["partial_result"] = result
     # Printed with the traceback, so that a script which does not catch it loses nothing either.
-    values = str(result.Y[:, 0].tolist()).replace("nan", "float('nan')")
+    values = str(result.Y.squeeze(-1).tolist()).replace("nan", "float('nan')")
     error.add_note(
         f"The {len(result.X)} evaluations so far are in this exception's partial_result. To go "
         f"on, call optimize again with\ninitial_X={result.X.tolist()},\ninitial_Y={values}"

@@ -6,13 +6,11 @@ from typing import Any
 from botorch.models.model import Model
 from torch import Tensor
 
-from botorch_ovr._seeding import seeded
-from botorch_ovr.loop.data import Observations
-from botorch_ovr.loop.recommend import recommend
-from botorch_ovr.loop.step import Stepper, chance_of_success
 from botorch_ovr.loop.stopping import StoppingRule
+from botorch_ovr.model.observations import Observations
 from botorch_ovr.posterior.snapshot import cast_copy
-from botorch_ovr.space.search_space import SearchSpace, in_space_dtype, region_of
+from botorch_ovr.space.search_space import SearchSpace, in_space_dtype
+from botorch_ovr.step.stepper import Stepper
 
 
 class Result:
@@ -20,9 +18,9 @@ class Result:
 
     Attributes:
         X: `n x d`, all evaluated points, beginning with `initial_X`.
-        Y: `n x 1`, their values. A failed evaluation is NaN.
+        Y: `n x m`, their outcomes. A failed evaluation is NaN.
         errors: For each row that failed in a worker, the exception.
-        maximize: Whether the run sought the maximum.
+        maximize: Whether the run sought the maximum. With several outcomes, one entry for each.
         regret: If it was tracked: for each number of evaluations, samples of the regret of the
             recommendation at that time.
         converged: Whether the latest of them meet `stop_regret`.
@@ -37,7 +35,8 @@ class Result:
     ) -> None:
         self.X, self.Y = (_narrowed(t, stepper.space) for t in (data.X, data.Y))
         self.errors = dict(errors)
-        self.maximize = stepper.maximize
+        flags = stepper.aims.maximize
+        self.maximize = flags[0] if len(flags) == 1 else list(flags)
         self.regret, self.converged = dict(rule.history), rule.met
         self._data = data
         self._stepper = stepper
@@ -51,25 +50,15 @@ class Result:
 
     @cached_property
     def best_x(self) -> Tensor | None:
-        """`d`, the recommendation: the point of best posterior mean, away from failures."""
+        """`d`, the recommendation, as `best_points` gives it. For several objectives, `k x d`."""
         if self._fitted is None:
             return None
-        space, maximize = self._stepper.space, self._stepper.maximize
-        region, data = region_of(space), self._data
-        best = recommend(self._fitted, space=space, maximize=maximize).to(data.X)
-        safe = data.successes.X[region.contains(data.successes.X)]
-        # The model knows nothing of failures, and may extrapolate to an optimum among them.
-        failures = len(data.failed_X) and len(safe)
-        if failures and chance_of_success(best.unsqueeze(0), data=data, region=region) < 0.9:
-            best = recommend(self._fitted, space=SearchSpace(choices=safe), maximize=maximize)
-        return best.to(self.X)
+        best = self._stepper.recommend(self._data, self._fitted).to(self.X)
+        return best if len(self._stepper.aims.objectives) > 1 else best[0]
 
     @cached_property
     def _fitted(self) -> Model | None:
-        if len(self._data.successes) == 0:
-            return None
-        with seeded(0):
-            return self._stepper.fitter.fresh(self._data.successes)
+        return self._stepper.fit(self._data) if self._stepper.can_model(self._data) else None
 
     def __repr__(self) -> str:
         return f"Result({len(self.X)} evaluations, of which {len(self._data.failed_X)} failed)"

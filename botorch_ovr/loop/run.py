@@ -7,14 +7,14 @@ import torch
 from torch import Tensor
 
 from botorch_ovr._seeding import draw_seed, seeded, step_seed
-from botorch_ovr.loop.data import Observations
-from botorch_ovr.loop.design import design_points
 from botorch_ovr.loop.regret import sample_regret
 from botorch_ovr.loop.result import Result
-from botorch_ovr.loop.step import Stepper
 from botorch_ovr.loop.stopping import StoppingRule
+from botorch_ovr.model.observations import Observations
 from botorch_ovr.search.proposal import SpaceExhaustedError
 from botorch_ovr.space.search_space import in_space_dtype, region_of
+from botorch_ovr.step.design import design_points
+from botorch_ovr.step.stepper import Stepper
 
 
 class Run:
@@ -40,18 +40,21 @@ class Run:
         points = data.X[:0]
         pending = torch.cat([points, *(x.to(points) for x in in_flight)])
         missing = self._design_size - len(data.successes) - len(pending)
+        informed = data.has_every_outcome
         try:
-            if missing > 0 or len(data.successes) == 0:
-                size = min(count, missing) if len(data.successes) else count
+            if missing > 0 or not informed:
+                size = min(count, missing) if informed else count
                 with seeded(self._seed):
                     points = design_points(region, size, torch.cat([data.X, pending]))
         except SpaceExhaustedError:
-            if len(data.successes) == 0:
+            if not informed:
                 raise
         try:
-            if len(points) < count and len(data.successes):
+            if len(points) < count and informed:
                 with seeded(step_seed(self._seed, len(data) + len(pending))):
-                    more = self._stepper(data, torch.cat([pending, points]), count - len(points))
+                    more = self._stepper.propose(
+                        data, torch.cat([pending, points]), count - len(points)
+                    )
                 points = torch.cat([points, more.to(points)])
         except SpaceExhaustedError:
             if len(points) == 0:
@@ -73,7 +76,7 @@ class Run:
         if not self._rule.active or len(self.data.successes) < max(self._design_size, 2):
             return False
         result, stepper = self.result(), self._stepper
-        options: dict[str, Any] = {"space": stepper.space, "maximize": stepper.maximize}
+        options: dict[str, Any] = {"space": stepper.space, "maximize": result.maximize}
         sample = partial(sample_regret, result.model, None, x=result.best_x, **options)
         # Another stream than the steps', so that tracking does not change the run.
         with seeded(step_seed(self._seed ^ 1, len(self.data))):
@@ -81,8 +84,11 @@ class Run:
         return self._rule.met
 
     def summary(self) -> dict[str, str]:
-        Y, failed = self.data.successes.Y, len(self.data.failed_X)
-        best = {"best": f"{Y.max() if self._stepper.maximize else Y.min():.6g}"} if len(Y) else {}
+        aims, failed, best = self._stepper.aims, len(self.data.failed_X), {}
+        Y = self.data.Y[aims.within_limits(self.data.Y)]
+        for j in aims.objectives if len(Y) else ():
+            name = "best" if len(aims.objectives) == 1 else f"best {j}"
+            best[name] = f"{Y[:, j].max() if aims.maximize[j] else Y[:, j].min():.6g}"
         return best | ({"failed": str(failed)} if failed else {})
 
     def _observations(self, X: Tensor, Y: Tensor) -> Observations:

@@ -7,7 +7,7 @@ from botorch.exceptions import InputDataError
 from torch import Tensor
 
 from botorch_ovr._arguments import check_flag, check_number, check_probability
-from botorch_ovr.loop.data import Observations
+from botorch_ovr.model.observations import Observations
 
 _SAMPLES = 128
 # A verdict needs enough samples that this many are expected beyond the tolerance.

@@ -29,7 +29,9 @@ class Goal:
 
     @property
     def is_plain(self) -> bool:
-        return len(self.objectives) == 1 and self.constraints is None
+        """Whether all that counts is one linear function of the latent outputs."""
+        alone = len(self.objectives) == 1 and self.constraints is None
+        return alone and self.objectives[0].follows_direction
 
     @property
     def used(self) -> Tensor:

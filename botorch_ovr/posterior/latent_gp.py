@@ -19,6 +19,7 @@ from botorch_ovr.posterior.snapshot import (
     is_private,
     reference_tensor,
 )
+from botorch_ovr.posterior.success import noted_successes
 from botorch_ovr.space.parsing import widest_dtype
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
@@ -46,7 +47,7 @@ class LatentGP:
     def __init__(self, model: Model, points: Tensor | None = None, name: str = "bounds") -> None:
         if not is_private(model):
             check_model(model)
-        self.noted_direction = noted_direction(model)
+        self.noted_direction, self.successes = noted_direction(model), noted_successes(model)
         # What the user passes and gets, and what the inside works in.
         self.user_like = reference_tensor(model, points)
         self.like = self.user_like.to(widest_dtype(self.user_like.device))
@@ -81,6 +82,7 @@ class LatentGP:
         each = [(part.outcomes, part.num_outputs) for part in self._parts]
         self.shift = torch.cat([outcomes.shift.expand(m) for outcomes, m in each])
         self.scale = torch.cat([outcomes.scale.expand(m) for outcomes, m in each])
+        self.bent = [outcomes.is_bent for outcomes, m in each for _ in range(m)]
         self.warped = [bool(outcomes.warps) for outcomes, m in each for _ in range(m)]
 
     @property
@@ -107,6 +109,10 @@ class LatentGP:
     def mean(self, X: Tensor) -> Tensor:
         """The latent mean, averaged over the members: `n x d -> n x m`."""
         return torch.cat([block.process.mean(X).mean(0) for block in self.blocks], dim=-1)
+
+    def log_success(self, X: Tensor) -> Tensor:
+        """The log of the chance that an experiment gives a result: `n x d -> n`."""
+        return sum((success.log_chance(X) for success in self.successes), X.new_zeros(len(X)))
 
     def to_y(self, latent: Tensor) -> Tensor:
         """`... x m -> ... x m`."""

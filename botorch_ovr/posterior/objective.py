@@ -1,6 +1,7 @@
 """The one number to optimise, as a linear function of a model's latent outputs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import torch
 from botorch.acquisition.objective import PosteriorTransform, ScalarizedPosteriorTransform
@@ -27,6 +28,16 @@ class Objective:
     # the objective before any nonlinear outcome transform.
     direction: Tensor
 
+    @cached_property
+    def follows_direction(self) -> bool:
+        """False for a sum of warped outputs, where `direction` is only right at the best values."""
+        used = self.weights.nonzero().flatten().tolist()
+        return len(used) == 1 or not any(self.gp.warped[j] for j in used)
+
+    def rank(self, latent: Tensor) -> Tensor:
+        """A number that rises as the objective improves: `... x m -> ...`."""
+        return latent @ self.direction if self.follows_direction else self.sign * self.value(latent)
+
     def value(self, latent: Tensor) -> Tensor:
         """In the units of Y: `... x m -> ...`."""
         used = self.weights != 0
@@ -51,14 +62,14 @@ def weighted_objective(
             f"{name} has the weights {weights.tolist()}, which leave nothing to "
             "optimise. Pass finite weights that are not all 0."
         )
-    if len(used) > 1 and any(gp.warped[j] for j in used):
+    if len(used) > 1 and any(gp.warped[j] and not gp.bent[j] for j in used):
         raise UnsupportedError(
             f"{name} adds up outputs of which one has a nonlinear outcome transform, "
             "so the sum is not Gaussian. Model the sum itself, or use only Standardize."
         )
     # A negative power turns the order of Y around.
     order = torch.ones_like(weights)
-    if gp.warped[used[0]] and len(gp.train_X):
+    if gp.warped[used[0]] and not gp.bent[used[0]] and len(gp.train_X):
         order[used] = gp.y_slope(gp.mean(gp.train_X[:_PROBES]).mean(0))[used].sign()
     return Objective(gp, weights, offset, sign, sign * weights * gp.scale * order)
 

@@ -14,7 +14,9 @@ from botorch.models.transforms.outcome import (
 )
 from torch import Tensor
 
-_ELEMENTWISE = (Standardize, Log, Power, Bilog)
+from botorch_ovr.posterior.warp import Warp
+
+_ELEMENTWISE = (Standardize, Warp, Log, Power, Bilog)
 
 
 @dataclass(frozen=True)
@@ -27,18 +29,25 @@ class Outcomes:
     shift: Tensor
     scale: Tensor
     warps: tuple[OutcomeTransform, ...] = ()
+    # Whether the one warp is ours, with its standardisation already in `shift` and `scale`.
+    is_bent: bool = False
 
     def to_y(self, latent: Tensor) -> Tensor:
         """`... x m -> ... x m`."""
         Y = self.shift + self.scale * latent
         for warp in reversed(self.warps):
-            Y = warp.untransform(Y.reshape(-1, Y.shape[-1]))[0].reshape(Y.shape)
+            if isinstance(warp, Warp) and self.is_bent:
+                Y = warp.unbent(Y)[0]
+            else:
+                Y = warp.untransform(Y.reshape(-1, Y.shape[-1]))[0].reshape(Y.shape)
         return Y
 
     def slope(self, latent: Tensor) -> Tensor:
         """dY / dlatent."""
         if not self.warps:
             return self.scale.expand_as(latent)
+        if self.is_bent:
+            return self.scale * self.warps[0].unbent(self.shift + self.scale * latent)[1]
         return (self.to_y(latent + 1e-5) - self.to_y(latent - 1e-5)) / 2e-5
 
 
@@ -53,6 +62,9 @@ def split_off_outcomes(model: Model, like: Tensor) -> Outcomes:
     if not chain or not all(type(link) in _ELEMENTWISE for link in chain):
         return Outcomes(shift, scale)
     del model.outcome_transform
+    if type(transform) is Warp:
+        shift, scale = (t.reshape(-1)[:1].to(like) for t in (transform.means, transform.stdvs))
+        return Outcomes(shift, scale, (transform,) * transform.is_bent, transform.is_bent)
     while chain and type(chain[-1]) is Standardize:
         link = chain.pop()
         # The members of an ensemble share their data, and so these numbers.

@@ -12,7 +12,12 @@ from botorch_ovr._seeding import randn
 from botorch_ovr.posterior.goal import Goal
 from botorch_ovr.posterior.marginals import Marginals
 from botorch_ovr.sampling.draws import Draws
-from botorch_ovr.sampling.path_functions import ProjectedPaths, ScalarizedMean, ScalarizedPaths
+from botorch_ovr.sampling.path_functions import (
+    AvoidingFailures,
+    ProjectedPaths,
+    ScalarizedMean,
+    ScalarizedPaths,
+)
 from botorch_ovr.sampling.scalarization import Scalarizations
 from botorch_ovr.search.functions import ConstrainedFunctions, Functions, SingleFunction, merit
 from botorch_ovr.search.maximizer import Effort, best_of_pool, candidate_pool, maximize
@@ -24,6 +29,8 @@ _HINTS = 512
 _RAYS = 32
 # Each evaluation costs one for each output, and constraints take several rounds.
 _SCORED_EFFORT = Effort(starts=4, steps=40, tolerance=1e-8)
+# Enough where the optima only guide a search that has a sharp criterion of its own.
+_ROUGH_EFFORT = Effort(candidates=256, starts=2, steps=8, tolerance=1e-6, moves=3)
 _MEAN_EFFORT = Effort(starts=16, steps=100, tolerance=1e-13)
 
 # On the general route, each step of the search is a call of `model.posterior` at all pins.
@@ -49,9 +56,12 @@ def groups_of_draws(goal: Goal, count: int, temperature: float) -> Iterator[Draw
 
 
 @torch.no_grad()
-def draw_optima(goal: Goal, region: Region, count: int, temperature: float) -> Optima:
+def draw_optima(
+    goal: Goal, region: Region, count: int, temperature: float, *, rough: bool = False
+) -> Optima:
     """Draw `count` paths, and find the best point of each."""
-    groups = [find_optima(d, goal, region) for d in groups_of_draws(goal, count, temperature)]
+    paths = groups_of_draws(goal, count, temperature)
+    groups = [find_optima(draws, goal, region, rough=rough) for draws in paths]
     return Optima(
         torch.cat([group.inputs for group in groups]),
         torch.cat([group.latent for group in groups]),
@@ -60,14 +70,16 @@ def draw_optima(goal: Goal, region: Region, count: int, temperature: float) -> O
 
 
 @torch.no_grad()
-def find_optima(draws: Draws, goal: Goal, region: Region, hint: Tensor | None = None) -> Optima:
+def find_optima(
+    draws: Draws, goal: Goal, region: Region, hint: Tensor | None = None, *, rough: bool = False
+) -> Optima:
     """The best point of each path. The search may start from the data, and from a `1 x d` hint."""
     hints = _best_observed(goal, _PINNED_HINTS if draws.needs_pins else _HINTS)
     hints = hints if hint is None else torch.cat([hints, hint])
     if draws.needs_pins:
         inputs = _maximize_pinned(draws, goal, region, hints)
     else:
-        effort = Effort() if goal.is_plain else _SCORED_EFFORT
+        effort = _ROUGH_EFFORT if rough else Effort() if goal.is_plain else _SCORED_EFFORT
         effort = replace(effort, tolerance=max(effort.tolerance, draws.tolerance))
         pool = candidate_pool(region, effort.candidates, hints)
         inputs = maximize(_functions(draws, goal, pool), region, pool, effort)[0]
@@ -79,7 +91,7 @@ def find_optima(draws: Draws, goal: Goal, region: Region, hint: Tensor | None = 
 @torch.no_grad()
 def maximize_mean(goal: Goal, region: Region) -> Tensor:
     """The point (`d`) of best posterior mean in the first objective, whatever the constraints."""
-    functions = SingleFunction(lambda X: goal.gp.mean(X) @ goal.objectives[0].direction)
+    functions = SingleFunction(lambda X: goal.objectives[0].rank(goal.gp.mean(X)))
     pool = candidate_pool(region, _MEAN_EFFORT.candidates, _best_observed(goal, _HINTS))
     best, value = maximize(functions, region, pool, _MEAN_EFFORT)
     _check_defined(value)
@@ -113,7 +125,7 @@ def _best_observed(goal: Goal, count: int) -> Tensor:
     if len(X) <= count:
         return X
     latent = goal.gp.mean(X).unsqueeze(0)
-    return X[_ranking(goal, latent, count)]
+    return X[ranking(goal, latent, count)]
 
 
 def _thinned(pool: Tensor, most: int) -> Tensor:
@@ -129,15 +141,18 @@ def _check_defined(values: Tensor) -> None:
 
 
 def _functions(draws: Draws, goal: Goal, pool: Tensor) -> Functions:
+    gp, direction = goal.gp, goal.objectives[0].direction
     if goal.is_plain:
-        return ProjectedPaths(draws, goal.objectives[0].direction)
+        paths = ProjectedPaths(draws, direction)
+        return AvoidingFailures(paths, gp, direction.norm()) if gp.successes else paths
     sample = draws.at(_thinned(pool, 512), exact=False)
     _check_defined(sample)
     scalarizations = Scalarizations(goal, draws.num_paths, sample)
-    which = torch.arange(len(sample), device=pool.device).unsqueeze(-1)
-    return ConstrainedFunctions(
-        ScalarizedPaths(draws, scalarizations), scalarizations(sample, which)
-    )
+    scores = scalarizations(sample, torch.arange(len(sample), device=pool.device).unsqueeze(-1))
+    scored: Functions = ScalarizedPaths(draws, scalarizations)
+    if gp.successes:
+        scored = AvoidingFailures(scored, gp, scores[..., 0].std(correction=0))
+    return ConstrainedFunctions(scored, scores)
 
 
 def _maximize_pinned(draws: Draws, goal: Goal, region: Region, hints: Tensor) -> Tensor:
@@ -167,10 +182,10 @@ def _most_promising(goal: Goal, pool: Tensor, count: int) -> Tensor:
     for index in range(_SHORTLIST_SAMPLES):
         normals = randn(*mean.shape[1:], 1).to(mean)
         samples.append(mean[index % len(mean)] + (root[index % len(mean)] @ normals)[..., 0])
-    return pool[_ranking(goal, torch.stack(samples), count)]
+    return pool[ranking(goal, torch.stack(samples), count)]
 
 
-def _ranking(goal: Goal, latent: Tensor, count: int) -> Tensor:
+def ranking(goal: Goal, latent: Tensor, count: int) -> Tensor:
     """The indices of the `count` points of `S x n x m` outputs that any score ranks highest."""
     scalarizations = Scalarizations(
         goal, len(latent) if len(goal.objectives) == 1 else _RAYS, latent

@@ -4,10 +4,11 @@ import torch
 from torch import Tensor
 
 from botorch_ovr.posterior.goal import Goal
+from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.posterior.marginals import Marginals, even_normals
 from botorch_ovr.sampling.draws import Draws
 from botorch_ovr.sampling.scalarization import Scalarizations
-from botorch_ovr.search.functions import with_jacobian
+from botorch_ovr.search.functions import Functions, with_jacobian
 
 # The quantile of a constraint needs this many samples beyond it, and this many in all.
 _TAIL_SAMPLES = 24
@@ -51,6 +52,34 @@ class ScalarizedPaths:
         latent, gradients = self._draws.slopes(x, which)
         values, jacobian = with_jacobian(lambda latent: self._scalarizations(latent, which), latent)
         return values, jacobian @ gradients
+
+
+class AvoidingFailures:
+    """Functions, with or without slacks, lowered where experiments are likely to fail."""
+
+    def __init__(self, functions: Functions, gp: LatentGP, spread: Tensor) -> None:
+        self._functions, self._gp, self._spread = functions, gp, spread
+
+    def screen(self, X: Tensor) -> Tensor:
+        return _lowered(self._functions.screen(X), self._penalty(X).unsqueeze(0))
+
+    def values(self, x: Tensor, which: Tensor) -> Tensor:
+        return _lowered(self._functions.values(x, which), self._penalty(x))
+
+    def slopes(self, x: Tensor, which: Tensor) -> tuple[Tensor, Tensor]:
+        values, gradients = self._functions.slopes(x, which)
+        penalty, slopes = with_jacobian(lambda x: self._penalty(x).unsqueeze(-1), x)
+        gradients = _lowered(gradients.movedim(-1, 1), slopes[:, 0]).movedim(1, -1)
+        return _lowered(values, penalty[:, 0]), gradients
+
+    def _penalty(self, X: Tensor) -> Tensor:
+        return self._spread * self._gp.log_success(X)
+
+
+def _lowered(values: Tensor, penalty: Tensor) -> Tensor:
+    if values.ndim > penalty.ndim:
+        penalty = torch.nn.functional.pad(penalty.unsqueeze(-1), (0, values.shape[-1] - 1))
+    return values + penalty
 
 
 class ScalarizedMean:

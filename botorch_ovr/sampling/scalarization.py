@@ -45,7 +45,7 @@ class Scalarizations:
     def value(self, latent: Tensor, which: Tensor) -> Tensor:
         goal = self._goal
         if len(goal.objectives) == 1:
-            return latent @ goal.objectives[0].direction
+            return goal.objectives[0].rank(latent)
         return _reach((goal.values(latent) * self._signs - self._reference) / self._rays[which])
 
     def slack(self, latent: Tensor) -> Tensor:

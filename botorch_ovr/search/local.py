@@ -12,7 +12,6 @@ from botorch_ovr.space.neighbours import Neighbourhood, best_of_each
 from botorch_ovr.space.region import Region
 
 _ALTERNATIONS = 4
-_DISCRETE_MOVES = 24
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,7 @@ class LocalSearch:
     lengthscale: Tensor  # d, 0 for the inputs that are not continuous
     max_steps: int
     tolerance: float
+    max_moves: int
 
     def __call__(self, x: Tensor, which: Tensor) -> tuple[Tensor, Tensor]:
         """From `r x d` starts of the functions `which`, the ends and their values."""
@@ -33,7 +33,7 @@ class LocalSearch:
             return x, value
         neighbourhood = Neighbourhood(self.region)
         rows = torch.arange(len(x), device=x.device)
-        for alternation in range(_ALTERNATIONS):
+        for alternation in range(min(_ALTERNATIONS, 1 + self.max_moves // 4)):
             before = value[rows]
             self._hop(neighbourhood, x, value, which, rows)
             # The first climb was cut short, so all starts go on from it.
@@ -75,7 +75,7 @@ class LocalSearch:
         self, neighbourhood: Neighbourhood, x: Tensor, value: Tensor, which: Tensor, rows: Tensor
     ) -> None:
         """Take the best discrete move while one helps, in place."""
-        for _ in range(_DISCRETE_MOVES):
+        for _ in range(self.max_moves):
             neighbours, origin = neighbourhood(x[rows])
             neighbours = self.region.project(neighbours)
             feasible = self.region.satisfies(neighbours)

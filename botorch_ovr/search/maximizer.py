@@ -26,6 +26,7 @@ class Effort:
     starts: int = 12
     steps: int = 60
     tolerance: float = 1e-10  # in standard deviations of the function
+    moves: int = 24  # of the discrete inputs, between two climbs
 
 
 def candidate_pool(region: Region, count: int, hints: Tensor) -> Tensor:
@@ -54,6 +55,7 @@ def maximize(
             lengthscale * region.continuous,
             effort.steps,
             effort.tolerance,
+            effort.moves,
         )
         points, maxima = [], []
         for group in torch.arange(len(values), device=pool.device).split(_FUNCTIONS_AT_ONCE):

@@ -1,26 +1,20 @@
 """The next points: an acquisition function maximised over a region, one point at a time."""
 
 from collections.abc import Callable
-from functools import partial
 
 import torch
 from botorch.acquisition import AcquisitionFunction
 from botorch.exceptions import InputDataError
-from botorch.optim import optimize_acqf_discrete
 from torch import Tensor
 
 from botorch_ovr.search.functions import SingleFunction
 from botorch_ovr.search.maximizer import Effort, maximize
-from botorch_ovr.search.unit_cube import Scored, UnitCube
 from botorch_ovr.space.candidates import draw_candidates
 from botorch_ovr.space.region import Region
 
-_EFFORT = Effort(candidates=512, starts=8, steps=40, tolerance=1e-7)
-_HINTS = 256
-_STARTS_AT_OPTIMA = 6
-_STARTS_ELSEWHERE = 4
-# BoTorch's alternating search scans all levels of the shortest discrete input at every move.
-_MOST_LEVELS = 256
+_EFFORT = Effort(candidates=256, starts=4, steps=20, tolerance=1e-3, moves=8)
+_BEST_HINTS = 16
+_BEST_ELSEWHERE = 8
 
 
 class SpaceExhaustedError(InputDataError):
@@ -40,17 +34,17 @@ def propose(
     *,
     avoid: Tensor,
     distinct: bool,
-    weight: Callable[[Tensor], Tensor] | None = None,
+    hints: Tensor | None = None,
 ) -> Tensor:
     """`q x d` points, each the best with those before it pending. Fewer if the region runs out.
 
     Args:
-        acquisition: Its `initial_conditions`, if it has any, serve as starts.
+        acquisition: It is left as it was.
         region: Where the points may lie.
         q: How many to propose.
         avoid: `n x d` points that must not be proposed.
         distinct: Whether the proposals must also differ from each other.
-        weight: `n x d -> n`, a factor on the value.
+        hints: Points near which the value may peak.
 
     Raises:
         SpaceExhaustedError: If not even one point is left.
@@ -58,16 +52,13 @@ def propose(
     pending = getattr(acquisition, "X_pending", None)
     points = region.bounds[:0]
     earlier = points if pending is None else pending.to(points)
-    starts = getattr(acquisition, "initial_conditions", None)
-    hints = (
-        points if starts is None else region.admit(starts(_HINTS)[:, 0].unique(dim=0).to(points))
-    )
+    hints = points if hints is None or region.points is not None else region.admit(hints.to(points))
     try:
         while len(points) < q:
             if len(points):
                 acquisition.set_X_pending(torch.cat([earlier, points]))
             taken = torch.cat([avoid.to(points), points]) if distinct else avoid.to(points)
-            point = _best_point(partial(_score, acquisition, weight), region, hints, taken)
+            point = _best_point(lambda X: acquisition(X.unsqueeze(1)).to(X), region, hints, taken)
             if point is None:
                 break
             points = torch.cat([points, point])
@@ -79,51 +70,25 @@ def propose(
     return points
 
 
-def _score(
-    acquisition: AcquisitionFunction, weight: Callable[[Tensor], Tensor] | None, X: Tensor
-) -> Tensor:
-    value = acquisition(X.unsqueeze(1)).to(X)
-    return value if weight is None else value * weight(X)
-
-
+@torch.no_grad()
 def _best_point(
     score: Callable[[Tensor], Tensor], region: Region, hints: Tensor, taken: Tensor
 ) -> Tensor | None:
-    finalists = _search(score, region, hints, taken) if region.points is None else region.points
-    finalists = finalists[~region.is_among(finalists, taken)]
-    if len(finalists) == 0:
-        return None
-    return optimize_acqf_discrete(Scored(score), q=1, choices=finalists)[0]
+    def best_free(X: Tensor, count: int) -> Tensor:
+        X = X[~region.is_among(X, taken)]
+        return X[score(X).nan_to_num(-torch.inf).topk(count).indices] if len(X) > count else X
 
+    def score_if_free(X: Tensor) -> Tensor:
+        return score(X).masked_fill(region.is_among(X.detach(), taken), -torch.inf)
 
-def _search(
-    score: Callable[[Tensor], Tensor], region: Region, hints: Tensor, taken: Tensor
-) -> Tensor:
-    """Feasible points among which the best lies."""
-    with torch.no_grad():
-        pool = draw_candidates(region, _EFFORT.candidates)
-        starts = torch.cat(
-            [
-                _top(score, points[~region.is_among(points, taken)], count)
-                for points, count in ((hints, _STARTS_AT_OPTIMA), (pool, _STARTS_ELSEWHERE))
-            ]
-        )
-    if not region.has_jumps:
-        with torch.enable_grad():
-            return torch.cat([UnitCube(score, region).climb(starts), starts])
-
-    # BoTorch's mixed optimisers take no starts, no nonlinear constraints and no equalities among
-    # discrete inputs. So the search that finds the optima runs too, from those optima.
-    def untaken(X: Tensor) -> Tensor:
-        value = score(X)
-        return value.masked_fill(region.is_among(X.detach(), taken), -torch.inf)
-
-    ends = [maximize(SingleFunction(untaken), region, torch.cat([pool, hints]), _EFFORT)[0], starts]
-    if len(region.constraints) == 0 and min(map(len, region.levels.values())) <= _MOST_LEVELS:
-        with torch.enable_grad():
-            ends.append(UnitCube(score, region).alternate())
-    return torch.cat(ends)
-
-
-def _top(score: Callable[[Tensor], Tensor], X: Tensor, count: int) -> Tensor:
-    return X[score(X).topk(count).indices] if len(X) > count else X
+    finalists = region.points
+    if finalists is None:
+        elsewhere = best_free(draw_candidates(region, _EFFORT.candidates), _BEST_ELSEWHERE)
+        finalists = torch.cat([best_free(hints.unique(dim=0), _BEST_HINTS), elsewhere])
+        if len(finalists):
+            # A climb can only end on a taken point at a corner, but a discrete move easily does.
+            functions = SingleFunction(score_if_free if region.has_jumps else score)
+            end = maximize(functions, region, finalists, _EFFORT)[0]
+            finalists = finalists if region.is_among(end, taken).all() else end
+    best = best_free(finalists, 1)
+    return best if len(best) else None

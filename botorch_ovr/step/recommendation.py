@@ -1,9 +1,12 @@
 """The points to take away from a run."""
 
+import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import torch
 from botorch.acquisition.objective import PosteriorTransform
 from botorch.exceptions import InputDataError, OptimizationWarning
 from botorch.models.model import Model
@@ -14,13 +17,16 @@ from botorch_ovr._arguments import MAX_BATCH, check_count, check_probability
 from botorch_ovr._seeding import seeded
 from botorch_ovr.posterior.feasibility import Constraints
 from botorch_ovr.posterior.goal import Goal, read_goal, read_pareto_goal
-from botorch_ovr.posterior.latent_gp import read_space
+from botorch_ovr.posterior.latent_gp import LatentGP, read_space
 from botorch_ovr.sampling.optima import maximize_mean, maximize_scalarized_mean
+from botorch_ovr.space.candidates import draw_candidates
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import SearchSpace
 
 # The probability comes from samples, and a rarer violation would take too many.
 _LEAST_TAIL = 0.001
+# A safe point is about three times as far from every failure as from some success.
+_SAFE = math.log(0.998)
 
 
 def recommend(
@@ -35,7 +41,8 @@ def recommend(
 ) -> Tensor:
     """The point of the space with the best posterior mean. The same model gives the same point.
 
-    With a nonlinear outcome transform such as `Log`, it is the point of best posterior median.
+    With a nonlinear outcome transform such as `Log`, it is the point of best posterior median. A
+    model from `fit_gp` knows where experiments failed, and no point near those is returned.
 
     Args:
         model: A fitted model with a Gaussian posterior.
@@ -55,9 +62,7 @@ def recommend(
     with seeded(0):
         gp, region = read_space(model, bounds, space)
         goal = read_goal(gp, posterior_transform, maximize, constraints)
-        if goal.is_plain:
-            return maximize_mean(goal, region).to(gp.user_like)
-        return _likely_feasible(goal, region, 1, probability)[0].to(gp.user_like)
+        return _safe_best(goal, region, 1, probability)[0].to(gp.user_like)
 
 
 def recommend_pareto(
@@ -90,7 +95,7 @@ def recommend_pareto(
     with seeded(0):
         gp, region = read_space(model, bounds, space)
         goal = read_pareto_goal(gp, objectives, maximize, ref_point, constraints)
-        X = _likely_feasible(goal, region, count if len(goal.objectives) > 1 else 1, probability)
+        X = _safe_best(goal, region, count if len(goal.objectives) > 1 else 1, probability)
     Y = goal.values(gp.mean(X)).detach()
     kept = is_non_dominated(Y * goal.signs)
     if goal.ref_point is not None:
@@ -113,8 +118,15 @@ def _check_feasible_probability(value: Any) -> float:
     return probability
 
 
-def _likely_feasible(goal: Goal, region: Region, count: int, probability: float) -> Tensor:
-    points, chance = maximize_scalarized_mean(goal, region, count, probability)
+def _safe_best(goal: Goal, region: Region, count: int, probability: float) -> Tensor:
+    """The GP knows nothing of failures, and may extrapolate to an optimum among them."""
+    points, chance = _best(goal, region, count, probability)
+    safe = goal.gp.log_success(points) >= _SAFE
+    if not safe.all():
+        known = replace(region, choices=_safest(goal.gp, region))
+        others, their_chance = _best(goal, known, count, probability)
+        points = torch.cat([points[safe], others[~safe]])
+        chance = torch.cat([chance[safe], their_chance[~safe]])
     if (chance >= probability).any():
         return points[chance >= probability]
     warnings.warn(
@@ -122,6 +134,22 @@ def _likely_feasible(goal: Goal, region: Region, count: int, probability: float)
         f"which is returned, has {chance.max():.2g}. Gather more data, or lower "
         "feasible_probability.",
         OptimizationWarning,
-        stacklevel=3,
+        stacklevel=4,
     )
     return points[chance.argmax()].unsqueeze(0)
+
+
+def _best(goal: Goal, region: Region, count: int, probability: float) -> tuple[Tensor, Tensor]:
+    """The points, and the chance that each meets the constraints."""
+    if goal.is_plain:
+        return maximize_mean(goal, region).unsqueeze(0), goal.gp.like.new_ones(1)
+    return maximize_scalarized_mean(goal, region, count, probability)
+
+
+def _safest(gp: LatentGP, region: Region) -> Tensor:
+    """The points of the region that have succeeded, or else those farthest from failing."""
+    good = gp.successes[0].good.to(gp.like)
+    good = good[region.contains(good)]
+    points = good if len(good) else draw_candidates(region, 1024)
+    log_chance = gp.log_success(points)
+    return points[log_chance >= log_chance.quantile(0.75).clamp_max(_SAFE)]

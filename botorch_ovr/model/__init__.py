@@ -1,0 +1,1 @@
+"""From observations to a fitted GP: the warp, the kernel, the priors, the fit."""

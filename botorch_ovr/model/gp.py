@@ -1,0 +1,136 @@
+"""From fitted numbers to a BoTorch model."""
+
+import math
+from dataclasses import dataclass
+from functools import reduce
+from operator import mul
+from typing import Any
+
+import numpy as np
+import torch
+from botorch.models import SingleTaskGP
+from botorch.models.kernels.categorical import CategoricalKernel
+from botorch.models.transforms import Normalize
+from botorch.settings import validate_input_scaling
+from gpytorch.kernels import Kernel, MaternKernel, ScaleKernel
+from gpytorch.likelihoods import GaussianLikelihood
+from gpytorch.priors import NormalPrior
+from gpytorch.settings import min_fixed_noise
+
+from botorch_ovr.model import priors
+from botorch_ovr.model.hyperparameters import Scale, evidence_of, most_probable
+from botorch_ovr.model.inputs import Array, Inputs, as_array
+from botorch_ovr.model.observations import Observations
+from botorch_ovr.posterior.input_warnings import note_direction
+from botorch_ovr.posterior.warp import Warp
+from botorch_ovr.space.region import Region
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """All that defines the GP of one outcome.
+
+    Attributes:
+        data: Finite values of that outcome.
+        maximize: None if neither direction is sought.
+        theta: The hyperparameters, as `model.evidence` lists them.
+    """
+
+    data: Observations
+    inputs: Inputs
+    scale: Scale
+    maximize: bool | None
+    theta: Array
+
+    @classmethod
+    def fit(
+        cls,
+        data: Observations,
+        region: Region,
+        maximize: bool | None,
+        start: Array | None = None,
+        *,
+        tune: bool = True,
+    ) -> "Blueprint":
+        """Without `tune`, the hyperparameters stay at `start`."""
+        inputs, scale = Inputs.of(region, data.X), Scale.of(as_array(data.Y[:, 0]), maximize)
+        if tune or start is None:
+            evidence = evidence_of(data, inputs, scale, directed=maximize is not None)
+            start = most_probable(evidence, start)
+        return cls(data, inputs, scale, maximize, start)
+
+    def build(self) -> SingleTaskGP:
+        # Constant Y and data outside the bounds are ordinary here, not a mistake in scaling.
+        with validate_input_scaling(False):
+            model = SingleTaskGP(**self.arguments())
+        self.set_hyperparameters(model)
+        return model
+
+    def arguments(self) -> dict[str, Any]:
+        """Those of `SingleTaskGP`."""
+        data, inputs, scale = self.data, self.inputs, self.scale
+        # BoTorch's threshold for a constant Y is absolute, and would depend on the units.
+        least_std = max(1e-14 * abs(scale.best), torch.finfo(data.Y.dtype).tiny)
+        bend = math.expm1(self.theta[-1]) / scale.gap if scale.worst != scale.best else 0.0
+        warp = Warp(scale.best, scale.worst, bend, min_stdv=least_std).to(data.Y)
+        Yvar, likelihood = data.Yvar, None
+        if Yvar is None:
+            likelihood = GaussianLikelihood(priors.NOISE.prior(), priors.NOISE.constraint())
+        else:
+            # GPyTorch would do the same, with a warning.
+            least = 1.001 * max(min_fixed_noise.value(Yvar.dtype), priors.NOISE.lower)
+            Yvar = torch.maximum(Yvar, least / warp(data.Y, torch.ones_like(Yvar))[1])
+        scaled = inputs.ordered if inputs.categories else None
+        normalize = Normalize(data.X.shape[1], scaled, inputs.bounds) if inputs.ordered else None
+        return {
+            "train_X": data.X.clone(),
+            "train_Y": data.Y.clone(),
+            "train_Yvar": Yvar,
+            "likelihood": likelihood,
+            "covar_module": self._kernel(),
+            "outcome_transform": warp,
+            "input_transform": normalize,
+        }
+
+    def set_hyperparameters(self, model: SingleTaskGP) -> None:
+        """For a model that was made from `arguments`."""
+        values, targets = self.data.X.new_tensor(np.exp(self.theta[:-1])), model.train_targets
+        correlation = model.covar_module.base_kernel
+        factors = getattr(correlation, "kernels", [correlation])
+        lengthscales = values[:-2].split([factor.ard_num_dims for factor in factors])
+        for factor, lengthscale in zip(factors, lengthscales, strict=True):
+            factor.lengthscale = lengthscale
+        model.covar_module.outputscale = values[-2]
+        if self.data.Yvar is None:
+            model.likelihood.noise = values[-1]
+        if self.maximize is not None:
+            model.mean_module.constant = targets.min() if self.maximize else targets.max()
+            note_direction(model, self.maximize)
+        model.mean_module.requires_grad_(False)
+
+    def _kernel(self) -> Kernel:
+        ordered, categories = self.inputs.ordered, self.inputs.categories
+        factors = []
+        if ordered:
+            law = priors.lengthscale_prior(len(ordered) + len(categories))
+            matern = MaternKernel(nu=2.5, **_options(law, ordered, alone=not categories))
+            spread = NormalPrior(0.0, priors.LENGTHSCALE_SPREAD)
+            matern.register_prior("spread_prior", spread, priors.deviations, priors.set_deviations)
+            factors.append(matern)
+        if categories:
+            law = priors.category_prior(len(categories))
+            factors.append(CategoricalKernel(**_options(law, categories, alone=not ordered)))
+        return ScaleKernel(
+            reduce(mul, factors),
+            outputscale_prior=priors.OUTPUTSCALE.prior(),
+            outputscale_constraint=priors.OUTPUTSCALE.constraint(),
+        )
+
+
+def _options(law: priors.Hyperprior, columns: list[int], *, alone: bool) -> dict[str, Any]:
+    return {
+        "ard_num_dims": len(columns),
+        "active_dims": None if alone else columns,
+        "lengthscale_prior": law.prior(),
+        "lengthscale_constraint": law.constraint(),
+    }

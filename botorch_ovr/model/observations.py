@@ -1,0 +1,55 @@
+"""Evaluated points and their outcomes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+
+@dataclass(frozen=True)
+class Observations:
+    """An outcome that is not finite is missing. A row that has none is a failed experiment."""
+
+    X: Tensor  # n x d
+    Y: Tensor  # n x m
+    Yvar: Tensor | None = None  # n x m. Where a column has NaN, its noise is inferred.
+
+    def __len__(self) -> int:
+        return len(self.X)
+
+    def __getitem__(self, rows: Tensor | slice) -> "Observations":
+        Yvar = None if self.Yvar is None else self.Yvar[rows]
+        return Observations(self.X[rows], self.Y[rows], Yvar)
+
+    def outcome(self, column: int) -> "Observations":
+        """All rows, with that outcome alone."""
+        Y = self.Y[:, column, None]
+        Yvar = None if self.Yvar is None else self.Yvar[:, column, None]
+        known = Yvar is not None and bool((Yvar.isfinite() | ~Y.isfinite()).all())
+        return Observations(self.X, Y, Yvar if known else None)
+
+    @cached_property
+    def successes(self) -> "Observations":
+        return self[self.Y.isfinite().any(-1)]
+
+    @property
+    def failed_X(self) -> Tensor:
+        return self.X[~self.Y.isfinite().any(-1)]
+
+    @property
+    def has_every_outcome(self) -> bool:
+        """Whether there is at least one value of each, which a model needs."""
+        return bool(self.Y.isfinite().any(0).all())
+
+    @cached_property
+    def shows_noise(self) -> bool:
+        """Whether noise was stated for any outcome, or repeated points disagree in it."""
+        return any(_is_noisy(self.outcome(j).successes) for j in range(self.Y.shape[1]))
+
+
+def _is_noisy(data: Observations) -> bool:
+    if data.Yvar is not None:
+        return bool((data.Yvar > 0).any())
+    distinct = len(data.X.unique(dim=0)) if len(data) else 0
+    return distinct < len(data) and distinct < len(torch.cat([data.X, data.Y], -1).unique(dim=0))

@@ -1,0 +1,61 @@
+"""What we believe of a function before the data, for the unit cube and standardised outcomes."""
+
+import math
+from typing import NamedTuple
+
+from gpytorch.constraints import Interval
+from gpytorch.kernels import Kernel
+from gpytorch.priors import LogNormalPrior
+from torch import Tensor
+
+
+class Hyperprior(NamedTuple):
+    """A log-normal law on an interval. A cold fit starts at its mode."""
+
+    mode: float
+    width: float  # the standard deviation of the logarithm
+    lower: float
+    upper: float
+
+    def prior(self) -> LogNormalPrior:
+        return LogNormalPrior(math.log(self.mode) + self.width**2, self.width)
+
+    def constraint(self) -> Interval:
+        # Far below its upper end, GPyTorch's interval is a logarithmic scale, which suits a fit.
+        return Interval(self.lower, self.upper, initial_value=self.mode)
+
+
+# BoTorch's mode, but wider and with a floor a hundredth of its own, so that data without noise
+# are interpolated.
+NOISE = Hyperprior(mode=math.exp(-5), width=3.0, lower=1e-6, upper=20.0)
+# BoTorch fixes this at 1, which is far too small for a function with steep sides.
+OUTPUTSCALE = Hyperprior(mode=1.0, width=2.0, lower=1e-2, upper=1e4)
+# The σ of a log lengthscale about the mean of all. It keeps a few points from declaring an input
+# irrelevant.
+LENGTHSCALE_SPREAD = 0.7
+# The warp is log(1 + κ · u), where u is 0 at the best value and 1 at the median. The fit works on
+# log(1 + κ), and pays this much for each unit of it, so that tame data stay as they are.
+BEND_COST = 0.5
+MOST_BEND = math.log(101)
+
+
+def lengthscale_prior(dim: int) -> Hyperprior:
+    """BoTorch's, from Hvarfner, Hellsten and Nardi (2024)."""
+    mode = math.exp(math.sqrt(2) - 3) * math.sqrt(dim)
+    return Hyperprior(mode, width=math.sqrt(3), lower=0.025, upper=1e6)
+
+
+def category_prior(count: int) -> Hyperprior:
+    """For each of `count` inputs. Another category has the correlation exp(−1 / (count · ℓ))."""
+    return Hyperprior(mode=1.0 / math.sqrt(count), width=1.0, lower=1e-3, upper=1e4)
+
+
+# Pickled models name the next two functions.
+def deviations(kernel: Kernel) -> Tensor:
+    logs = kernel.lengthscale.log()
+    return logs - logs.mean(-1, keepdim=True)
+
+
+def set_deviations(kernel: Kernel, values: Tensor) -> None:
+    """BoTorch restarts a failed fit from a draw of each prior."""
+    kernel.lengthscale = kernel.lengthscale * (values - deviations(kernel)).exp()

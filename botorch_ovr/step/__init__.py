@@ -1,0 +1,1 @@
+"""From observations, a space and aims to the next points. Every policy lives here, once."""

@@ -1,0 +1,123 @@
+"""What the user wants of each outcome."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from botorch.acquisition.objective import ScalarizedPosteriorTransform
+from botorch.exceptions import InputDataError
+from torch import Tensor
+
+from botorch_ovr._arguments import check_flag, check_number
+
+Limit = tuple[float | None, float | None]
+
+
+@dataclass(frozen=True)
+class Aims:
+    """
+    Attributes:
+        maximize: For each outcome. None is one that is only limited.
+        limits: The least and the most that an outcome may be, by its column. None is an open end.
+        ref_point: The worst value of interest for each objective. By default it is inferred.
+    """
+
+    maximize: tuple[bool | None, ...] = (True,)
+    limits: Mapping[int, Limit] = field(default_factory=dict)
+    ref_point: Sequence[float] | None = None
+
+    @property
+    def objectives(self) -> list[int]:
+        return [j for j, flag in enumerate(self.maximize) if flag is not None]
+
+    @property
+    def is_plain(self) -> bool:
+        return len(self.maximize) == 1 and not self.limits
+
+    def arguments(self, like: Tensor) -> dict[str, Any]:
+        """Those of `OVR` and `recommend`, or of their siblings for several objectives."""
+        objectives = self.objectives
+        flags = [self.maximize[j] for j in objectives]
+        options: dict[str, Any] = {"constraints": self._constraints()} if self.limits else {}
+        if len(objectives) > 1:
+            several = {"objectives": objectives, "maximize": flags, "ref_point": self.ref_point}
+            return options | several
+        if len(self.maximize) > 1:
+            weights = like.new_tensor([flag is not None for flag in self.maximize])
+            options["posterior_transform"] = ScalarizedPosteriorTransform(weights)
+        return options | {"maximize": flags[0]}
+
+    def within_limits(self, Y: Tensor) -> Tensor:
+        """Whether each row of `n x m` outcomes is complete, and meets the limits."""
+        met = Y.isfinite().all(-1)
+        for constraint in self._constraints():
+            met &= constraint(Y) <= 0
+        return met
+
+    def _constraints(self) -> list[Callable[[Tensor], Tensor]]:
+        return [
+            partial(_excess, column=column, sign=sign, bound=bound)
+            for column, limit in self.limits.items()
+            for sign, bound in zip((-1, 1), limit, strict=True)
+            if bound is not None
+        ]
+
+
+def _excess(Y: Tensor, *, column: int, sign: int, bound: float) -> Tensor:
+    return sign * (Y[..., column] - bound)
+
+
+def read_directions(maximize: Any) -> tuple[bool | None, ...]:
+    if isinstance(maximize, Tensor | np.ndarray) and maximize.ndim == 1:
+        maximize = maximize.tolist()
+    if isinstance(maximize, list | tuple) and maximize:
+        return tuple(None if flag is None else check_flag("maximize", flag) for flag in maximize)
+    return (check_flag("maximize", maximize),)
+
+
+def read_aims(maximize: Any, limits: Any) -> Aims:
+    """From the public arguments."""
+    flags = read_directions(maximize)
+    if all(flag is None for flag in flags):
+        raise InputDataError("maximize names no objective. Pass True or False for an outcome.")
+    if not (limits is None or isinstance(limits, Mapping)):
+        raise InputDataError(
+            f"limits is a {type(limits).__name__}. Pass a dict such as {{1: (None, 0.5)}}, which "
+            "keeps the outcome in column 1 at most 0.5."
+        )
+    read = {_column(j, len(flags)): _limit(j, limit) for j, limit in (limits or {}).items()}
+    read = {j: limit for j, limit in read.items() if limit != (None, None)}
+    for j in (j for j, flag in enumerate(flags) if flag is None and j not in read):
+        raise InputDataError(
+            f"maximize[{j}] is None, and limits has no bound for that outcome. Give it a "
+            "direction or a limit, or leave it out."
+        )
+    return Aims(flags, read)
+
+
+def _column(key: Any, count: int) -> int:
+    if isinstance(key, bool) or not isinstance(key, Integral) or not -count <= int(key) < count:
+        raise InputDataError(
+            f"limits has the key {key!r}, but maximize lists {count} outcome(s). Pass the index "
+            "of a column of the outcomes, from 0."
+        )
+    return int(key) % count
+
+
+def _limit(key: Any, value: Any) -> Limit:
+    name = f"limits[{key!r}]"
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputDataError(
+            f"{name} is {value!r}. Pass (lower, upper), with None for an open end."
+        )
+    lower, upper = (
+        None if end is None or end == infinite else check_number(name, end, least=-math.inf)
+        for end, infinite in zip(value, (-math.inf, math.inf), strict=True)
+    )
+    if lower is not None and upper is not None and lower >= upper:
+        raise InputDataError(f"{name} is {value!r}, which leaves no room. Pass lower < upper.")
+    return lower, upper

@@ -1,0 +1,45 @@
+"""Which points may be proposed: the policy on repeats, failures and pending points."""
+
+import torch
+from torch import Tensor
+
+from botorch_ovr.acquisition.base import VarianceReduction
+from botorch_ovr.model.observations import Observations
+from botorch_ovr.search.proposal import SpaceExhaustedError, propose
+from botorch_ovr.space.region import Region
+
+
+def choose_points(
+    acquisition: VarianceReduction,
+    region: Region,
+    data: Observations,
+    pending: Tensor,
+    q: int,
+    *,
+    avoid: Tensor | None = None,
+    may_repeat: bool = True,
+) -> Tensor:
+    """Up to `q` points. Fewer only if a finite space runs out.
+
+    A failed point is never proposed. An evaluated one is only if the data show noise, and a pending
+    one only if nothing else is left as well.
+
+    Args:
+        acquisition: It already counts the `pending` points.
+        avoid: More points that must not be proposed.
+        may_repeat: False for a host that rejects all repeats.
+
+    Raises:
+        SpaceExhaustedError: If not even one point is left.
+    """
+    region, hints = acquisition.prepare_search(region)
+    noisy = may_repeat and data.shows_noise
+    barred = data.failed_X if noisy else data.X
+    barred = barred if avoid is None else torch.cat([barred, avoid.to(barred)])
+    taken = torch.cat([barred, pending.to(barred)])
+    try:
+        return propose(acquisition, region, q, avoid=taken, distinct=not noisy, hints=hints)
+    except SpaceExhaustedError:
+        if not noisy or len(pending) == 0:
+            raise
+    return propose(acquisition, region, q, avoid=barred, distinct=False, hints=hints)

@@ -1,0 +1,150 @@
+"""One step of a run: from data to the next points, or to a recommendation."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import torch
+from botorch.exceptions import InputDataError, InputDataWarning
+from botorch.models.model import Model
+from torch import Tensor
+
+from botorch_ovr._arguments import MAX_BATCH, MAX_OPTIMA, check_count, check_number
+from botorch_ovr._seeding import seeded
+from botorch_ovr.acquisition.base import VarianceReduction
+from botorch_ovr.acquisition.multi_objective import MultiObjectiveOVR
+from botorch_ovr.acquisition.ovr import OVR, ROVR
+from botorch_ovr.defaults import SETTINGS_BY_GOAL
+from botorch_ovr.model.fitter import Fitter
+from botorch_ovr.model.observations import Observations
+from botorch_ovr.posterior.snapshot import mark_private
+from botorch_ovr.space.search_space import SearchSpace, region_of
+from botorch_ovr.step.aims import Aims
+from botorch_ovr.step.choice import choose_points
+from botorch_ovr.step.design import design_points
+from botorch_ovr.step.recommendation import recommend, recommend_pareto
+
+AcquisitionFactory = Callable[..., VarianceReduction]
+
+_CHECKS: Mapping[str, Callable[[str, Any], Any]] = {
+    "num_optima": partial(check_count, most=MAX_OPTIMA),
+    "temperature": check_number,
+    "c": check_number,
+}
+
+
+class Stepper:
+    """Keep one for a whole run, as it starts each fit warm. It draws from the enclosing `seeded`.
+
+    Args:
+        acquisition: Builds the acquisition function. By default the tuned one.
+        settings: Arguments for it. Each is None, a number, or a function of the iteration.
+        make_model: With the next two, as for `Fitter`.
+    """
+
+    def __init__(
+        self,
+        space: SearchSpace,
+        aims: Aims,
+        *,
+        acquisition: AcquisitionFactory | None = None,
+        settings: Mapping[str, Any] | None = None,
+        make_model: Callable[..., Model] | None = None,
+        fit_model: Callable[[Model], Any] | None = None,
+        refit_every: int = 1,
+    ) -> None:
+        self.space, self.aims = space, aims
+        self._region = region_of(space)
+        self._fitter = Fitter(self._region, aims.maximize, make_model, fit_model, refit_every)
+        self.without_penalties = self._fitter.without_penalties
+        self._settings = {k: v for k, v in (settings or {}).items() if v is not None}
+        _check_acquisition(acquisition, self._settings, aims)
+        self._holds_the_model = not (acquisition or make_model or fit_model)
+        self._acquisition = acquisition or _tuned(aims)
+
+    def propose(
+        self,
+        data: Observations,
+        pending: Tensor,
+        q: int,
+        *,
+        avoid: Tensor | None = None,
+        warm: bool = True,
+    ) -> Tensor:
+        """Up to `q` points, as `choose_points` gives them. Without a model they fill the space.
+
+        Args:
+            warm: False if this is the only step, which then saves the fit to start from.
+        """
+        if not self.can_model(data):
+            if len(data.successes):
+                _warn_of_no_model(self.without_penalties(data))
+            taken = [data.X, pending] if avoid is None else [data.X, pending, avoid]
+            return design_points(self._region, q, torch.cat(taken))
+        iteration = len(data) + len(pending) + 1
+        model = self._fitter.step(data) if warm else self._fitter.fresh(data)
+        if self._holds_the_model:
+            mark_private(model)
+        acquisition = self._acquisition(
+            model,
+            space=self.space,
+            X_pending=pending[-(MAX_BATCH - q + 1) :] if len(pending) else None,
+            **self.aims.arguments(data.X),
+            **{k: v(iteration) if callable(v) else v for k, v in self._settings.items()},
+        )
+        return choose_points(acquisition, self._region, data, pending, q, avoid=avoid)
+
+    def can_model(self, data: Observations) -> bool:
+        return self.without_penalties(data).has_every_outcome
+
+    def fit(self, data: Observations) -> Model:
+        """A model that depends on the data alone, and has no effect on later steps."""
+        with seeded(0):
+            return self._fitter.fresh(data)
+
+    def recommend(self, data: Observations, model: Model | None = None) -> Tensor:
+        """One row for one objective, and the Pareto set for several. `model` is from `fit`."""
+        model = self.fit(data) if model is None else model
+        options = self.aims.arguments(data.X)
+        if len(self.aims.objectives) > 1:
+            return recommend_pareto(model, space=self.space, **options)[0]
+        return recommend(model, space=self.space, **options).unsqueeze(0)
+
+
+def _tuned(aims: Aims) -> AcquisitionFactory:
+    if len(aims.objectives) > 1:
+        return partial(MultiObjectiveOVR, **SETTINGS_BY_GOAL["objectives"])
+    return ROVR.tuned
+
+
+def _check_acquisition(factory: Any, settings: Mapping[str, Any], aims: Aims) -> None:
+    if isinstance(factory, VarianceReduction) or not (factory is None or callable(factory)):
+        raise InputDataError(
+            f"acquisition is {type(factory).__name__!r}. Pass the class OVR or ROVR, or a "
+            "functools.partial of one."
+        )
+    kind, keywords = getattr(factory, "func", factory), getattr(factory, "keywords", {})
+    fitting = MultiObjectiveOVR if len(aims.objectives) > 1 else OVR
+    if (isinstance(kind, type) and not issubclass(kind, fitting)) or keywords.get("constraints"):
+        raise InputDataError(
+            f"acquisition is {factory!r}. Pass OVR or ROVR for one objective and MultiObjectiveOVR "
+            "for several, without constraints: those go in limits. For fidelities, use the Ax "
+            "strategy or write the loop with optimize_acqf."
+        )
+    plain = isinstance(kind, type) and issubclass(kind, OVR) and not issubclass(kind, ROVR)
+    if plain and "c" in settings:
+        raise InputDataError("c is given, but OVR has no bonus. Pass acquisition=ROVR.")
+    for name, value in settings.items():
+        if not callable(value):
+            _CHECKS[name](name, value)
+
+
+def _warn_of_no_model(data: Observations) -> None:
+    column = int((~data.Y.isfinite().any(0)).nonzero()[0])
+    warnings.warn(
+        f"Outcome {column} has no usable value yet, so these points only fill the space. Measure "
+        "it at least once, or leave it out.",
+        InputDataWarning,
+        stacklevel=4,
+    )
