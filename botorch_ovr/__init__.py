@@ -16,6 +16,7 @@ from botorch_ovr.loop.regret import sample_regret
 from botorch_ovr.loop.result import Result
 from botorch_ovr.loop.suggest import suggest
 from botorch_ovr.sampling.paths import draw_paths, maximize_paths, sample_optima
+from botorch_ovr.space.columns import Range
 from botorch_ovr.space.search_space import SearchSpace
 from botorch_ovr.step.recommendation import recommend, recommend_pareto
 
@@ -24,6 +25,7 @@ __all__ = [
     "ROVR",
     "MultiFidelityOVR",
     "MultiObjectiveOVR",
+    "Range",
     "Result",
     "SearchSpace",
     "best_points",

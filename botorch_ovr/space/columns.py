@@ -68,8 +68,14 @@ class Ranged:
         return float(lower), float(upper)
 
     @property
+    def rounding(self) -> float:
+        """How far `decode` may move a value that the search found: half a step, if not listed."""
+        step = self.range.step
+        return 0.0 if step is None or self._last < self.max_levels else step / 2
+
+    @property
     def levels(self) -> np.ndarray | None:
-        if self.range.step is None or self._last >= self.max_levels:
+        if self.range.step is None or self.rounding:
             return None
         return self.encode(self._at(range(self._last + 1)))
 

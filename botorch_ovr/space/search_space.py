@@ -1,6 +1,6 @@
 """The user's description of where the optimum may lie."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import torch
@@ -11,14 +11,21 @@ from botorch_ovr._arguments import MAX_CHOICES, as_floats, as_points, check_coun
 from botorch_ovr._seeding import seeded
 from botorch_ovr.space import parsing
 from botorch_ovr.space.candidates import draw_candidates, draw_sample
+from botorch_ovr.space.listed import read_listed
+from botorch_ovr.space.named import read_named
 from botorch_ovr.space.parsing import Levels, LinearConstraints, NonlinearConstraints
 from botorch_ovr.space.region import Region
+from botorch_ovr.space.schema import Schema
+from botorch_ovr.tables.frames import Table, make_flags
+from botorch_ovr.tables.order import column_names, in_order
+from botorch_ovr.tables.spelling import listing
 
 
 class SearchSpace:
     """Where the optimum may lie. A point must meet all the arguments that are given.
 
-    Each argument has the form and meaning that it has in BoTorch's optimisers.
+    Each argument has the form and meaning that it has in BoTorch's optimisers. For inputs with
+    names, and tables in place of tensors, use `named` or `from_table`.
 
     Args:
         bounds: `2 x d` lower and upper bounds. Equal ones fix an input. Not needed with
@@ -37,6 +44,9 @@ class SearchSpace:
         InputDataError: If an argument is malformed, or no point meets them all.
     """
 
+    _schema: Schema | None = None
+    _names: tuple[str, ...] | None = None  # the headers of `choices` or `bounds`, if they had any
+
     def __init__(
         self,
         bounds: Any = None,
@@ -49,6 +59,8 @@ class SearchSpace:
         equality_constraints: LinearConstraints | None = None,
         nonlinear_inequality_constraints: NonlinearConstraints | None = None,
     ) -> None:
+        self._names = column_names(choices, bounds)
+        bounds = in_order("bounds", bounds, self._names)
         box = None if bounds is None else parsing.parse_bounds(bounds)
         if choices is not None:
             choices = parsing.parse_choices(choices, None if box is None else box.shape[1])
@@ -74,31 +86,86 @@ class SearchSpace:
                 draw_candidates(region, 1)  # raises if there is none
         self._region: Region = region
 
+    @staticmethod
+    def named(inputs: Mapping[str, Any], constraints: Sequence[str] | None = None) -> "SearchSpace":
+        """A space whose inputs have names. It takes tables, and answers with tables.
+
+        Args:
+            inputs: For each name, what it may be: a `Range`, a `range` of integers, a list of
+                numbers (ordered levels), or a list of anything else (categories).
+            constraints: Texts such as `"a + 2 * b <= 100"`, `"a + b + c == 1"` or
+                `"count(a, b, c) <= 2"`, which counts the inputs that are not 0.
+        """
+        with seeded(0):
+            schema, region = read_named(inputs, constraints)
+            if len(region.constraints):
+                draw_candidates(region, 1)  # raises if there is none
+        return space_of(region, schema)
+
+    @staticmethod
+    def from_table(
+        candidates: Any,
+        categories: Sequence[str] | None = None,
+        *,
+        constraints: Sequence[str] | None = None,
+    ) -> "SearchSpace":
+        """A named space of just the rows of a table. Each column is an input.
+
+        Args:
+            candidates: A pandas or Polars table. Empty and repeated rows are left out.
+            categories: The columns whose numbers are codes without an order. Columns of words are
+                categories anyway.
+            constraints: As for `named`. Rows that miss them are left out, with a warning. An
+                equality may be off by 2% of its total, as rounded mixtures are.
+        """
+        schema, region = read_listed(candidates, categories, constraints)
+        return space_of(region, schema)
+
     @property
     def bounds(self) -> Tensor:
-        """`2 x d`, a box around the space."""
+        """`2 x d`, a box around the space. Of a named space, in the numbers that a model sees."""
         return self._region.bounds.to(self._like, copy=True)
 
-    def contains(self, X: Any) -> Tensor:
-        """Whether each of `... x d` points lies in the space, to a millionth of its width."""
-        X = as_floats("X", X)
+    def contains(self, X: Any) -> Any:
+        """Whether each of `... x d` points lies in the space, to a millionth of its width.
+
+        A named space takes a table, and gives a column of booleans that can select its rows.
+        """
+        if self._schema is not None:
+            table = Table("X", X)
+            flags = self._schema.contains(table, self._region)
+            return make_flags(flags, table.kind or self._schema.kind, table.index)
+        X = as_floats("X", in_order("X", X, self._names))
         points = as_points("X", torch.atleast_2d(X).flatten(end_dim=-2), self._region.dim)
         inside = self._region.contains(points.to(self._region.bounds))
         return inside.reshape(X.shape[:-1]).to(X.device)
 
-    def sample(self, n: int, *, seed: int | None = None) -> Tensor:
-        """`n x d` well-spread points of the space, such as an initial design.
+    def sample(self, n: int, *, seed: int | None = None) -> Any:
+        """`n x d` well-spread points, such as an initial design. Of a named space, a table.
 
         Points repeat only if the space has fewer than `n`, or hardly more.
         """
         n = check_count("n", n, most=MAX_CHOICES)
         with seeded(seed):
             points = draw_sample(self._region, n)
-        return points.to(self._like)
+        return points.to(self._like) if self._schema is None else self._schema.write(points)
+
+
+def space_of(region: Region, schema: Schema | None = None) -> SearchSpace:
+    space = SearchSpace.__new__(SearchSpace)
+    space._region, space._schema, space._like = region, schema, region.bounds.new_zeros(0)
+    return space
+
+
+def split_names(bounds: Any, space: SearchSpace | None) -> tuple[SearchSpace, Schema | None]:
+    """The caller's space in the model's numbers, and how to translate, if it is a named one."""
+    if bounds is None and isinstance(space, SearchSpace) and space._schema is not None:
+        return space_of(space._region), space._schema
+    return resolve_space(bounds, space), None
 
 
 def resolve_space(bounds: Any, space: SearchSpace | None) -> SearchSpace:
-    """The space that a caller gave through either argument."""
+    """The space that a caller gave through either argument, to a call that deals in tensors."""
     if isinstance(bounds, SearchSpace):
         raise InputDataError("bounds is a SearchSpace. Pass it by keyword, as space=.")
     if space is None and bounds is None:
@@ -111,7 +178,17 @@ def resolve_space(bounds: Any, space: SearchSpace | None) -> SearchSpace:
         raise InputDataError("bounds and space are both given. Put the bounds into the space.")
     if not isinstance(space, SearchSpace):
         raise InputDataError(f"space is a {type(space).__name__}. Pass a SearchSpace.")
+    if space._schema is not None and (recoded := space._schema.recoded):
+        raise InputDataError(
+            f"space is a named space, in which a model does not see {listing(recoded)} as you "
+            "write them, and this call deals in tensors. Use suggest, best_points or optimize, or "
+            "make the space with SearchSpace(bounds, ...)."
+        )
     return space
+
+
+def headers_of(space: SearchSpace) -> tuple[str, ...] | None:
+    return space._names if space._schema is None else space._schema.names
 
 
 def region_of(space: SearchSpace) -> Region:
