@@ -90,4 +90,4 @@ def fit_success(X: Tensor, failed: Tensor, region: Region) -> Success | None:
     rate[ordered] = rates[: len(ordered)] / (inputs.bounds[1] - inputs.bounds[0])[ordered]
     rate[categories] = (2 * rates[len(ordered) :] / max(len(categories), 1)).sqrt()
     is_category[categories] = True
-    return Success(X[~failed], X[failed], rate, is_category)
+    return Success(X[~failed], X[failed], rate, is_category, region.conditions)

@@ -10,7 +10,8 @@ import numpy as np
 import torch
 from botorch.models import SingleTaskGP
 from botorch.models.kernels.categorical import CategoricalKernel
-from botorch.models.transforms import Normalize
+from botorch.models.transforms import ChainedInputTransform, Normalize
+from botorch.models.transforms.input import InputTransform
 from botorch.settings import validate_input_scaling
 from gpytorch.kernels import Kernel, MaternKernel, ScaleKernel
 from gpytorch.likelihoods import GaussianLikelihood
@@ -21,6 +22,7 @@ from botorch_ovr.model import priors
 from botorch_ovr.model.hyperparameters import Scale, evidence_of, most_probable
 from botorch_ovr.model.inputs import Array, Inputs, as_array
 from botorch_ovr.model.observations import Observations
+from botorch_ovr.posterior.blanking import BlankInactive
 from botorch_ovr.posterior.input_warnings import note_direction
 from botorch_ovr.posterior.warp import Warp
 from botorch_ovr.space.region import Region
@@ -68,7 +70,7 @@ class Blueprint:
 
     def arguments(self) -> dict[str, Any]:
         """Those of `SingleTaskGP`."""
-        data, inputs, scale = self.data, self.inputs, self.scale
+        data, scale = self.data, self.scale
         # BoTorch's threshold for a constant Y is absolute, and would depend on the units.
         least_std = max(1e-14 * abs(scale.best), torch.finfo(data.Y.dtype).tiny)
         bend = math.expm1(self.theta[-1]) / scale.gap if scale.worst != scale.best else 0.0
@@ -80,8 +82,6 @@ class Blueprint:
             # GPyTorch would do the same, with a warning.
             least = 1.001 * max(min_fixed_noise.value(Yvar.dtype), priors.NOISE.lower)
             Yvar = torch.maximum(Yvar, least / warp(data.Y, torch.ones_like(Yvar))[1])
-        scaled = inputs.ordered if inputs.categories else None
-        normalize = Normalize(data.X.shape[1], scaled, inputs.bounds) if inputs.ordered else None
         return {
             "train_X": data.X.clone(),
             "train_Y": data.Y.clone(),
@@ -89,7 +89,7 @@ class Blueprint:
             "likelihood": likelihood,
             "covar_module": self._kernel(),
             "outcome_transform": warp,
-            "input_transform": normalize,
+            "input_transform": self._input_transform(),
         }
 
     def set_hyperparameters(self, model: SingleTaskGP) -> None:
@@ -107,6 +107,15 @@ class Blueprint:
             model.mean_module.constant = targets.min() if self.maximize else targets.max()
             note_direction(model, self.maximize)
         model.mean_module.requires_grad_(False)
+
+    def _input_transform(self) -> InputTransform | None:
+        inputs, dim = self.inputs, self.data.X.shape[1]
+        scaled = inputs.ordered if inputs.categories else None
+        normalize = Normalize(dim, scaled, inputs.bounds) if inputs.ordered else None
+        if inputs.conditions is None:
+            return normalize
+        blank = BlankInactive(inputs.conditions)
+        return ChainedInputTransform(blank=blank, normalize=normalize) if normalize else blank
 
     def _kernel(self) -> Kernel:
         ordered, categories = self.inputs.ordered, self.inputs.categories

@@ -7,6 +7,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from botorch_ovr.space.conditions import Conditions
 from botorch_ovr.space.region import Region
 
 Array = NDArray[np.float64]
@@ -17,6 +18,7 @@ class Inputs:
     ordered: list[int]
     categories: list[int]
     bounds: Tensor  # 2 x d, the box that becomes the unit cube
+    conditions: Conditions | None = None
 
     @classmethod
     def of(cls, region: Region, X: Tensor) -> "Inputs":
@@ -26,12 +28,13 @@ class Inputs:
         lower = torch.where(region.width > 0, region.bounds[0], span.min)
         width = torch.where(region.width > 0, region.width, span.max - span.min)
         bounds = torch.stack([lower, lower + width.where(width > 0, region.unit)])
-        return cls([j for j in range(region.dim) if j not in categories], categories, bounds)
+        ordered = [j for j in range(region.dim) if j not in categories]
+        return cls(ordered, categories, bounds, region.conditions)
 
     def split(self, X: Tensor) -> tuple[Array, Array]:
         """The ordered columns of `n x d` points in the unit cube, and the other columns."""
         lower, upper = as_array(self.bounds)[:, self.ordered]
-        points = as_array(X)
+        points = as_array(X if self.conditions is None else self.conditions.blank(X))
         return (points[:, self.ordered] - lower) / (upper - lower), points[:, self.categories]
 
 

@@ -13,6 +13,7 @@ from gpytorch.likelihoods import FixedNoiseGaussianLikelihood, GaussianLikelihoo
 from gpytorch.means import ConstantMean, ZeroMean
 from torch import Tensor
 
+from botorch_ovr.posterior.blanking import BlankInactive
 from botorch_ovr.posterior.kernels import StationaryKernel, read_kernel
 from botorch_ovr.posterior.process import Covariances, cholesky
 from botorch_ovr.posterior.repeats import merge_repeats
@@ -40,6 +41,7 @@ def read_exact(model: Model, num_members: int) -> list["ExactProcess"] | None:
 def _is_recognised(model: Model) -> bool:
     kind = type(model)
     transforms = [part for part in model.modules() if isinstance(part, InputTransform)]
+    transforms = [part for part in transforms if type(part) is not BlankInactive]
     return (
         any(
             all(getattr(kind, name, None) is getattr(known, name) for name in _DEFINING_METHODS)

@@ -1,10 +1,13 @@
 """The chance that an experiment gives a result, as a model of ours carries it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import torch
 from botorch.models.model import Model
 from torch import Tensor
+
+from botorch_ovr.space.conditions import Conditions
 
 _ATTRIBUTE = "_chance_of_success"
 # The odds are a ratio of distances to this power, which leaves little to the side of a failure.
@@ -20,12 +23,21 @@ class Success:
     bad: Tensor  # f x d
     rate: Tensor  # d, the distance of one unit of an input, or of another category
     is_category: Tensor  # d
+    conditions: Conditions | None = None
 
     def log_chance(self, X: Tensor) -> Tensor:
         """`n x d -> n`."""
         size = max(1, _ELEMENTS_AT_ONCE // (len(self.good) + len(self.bad)))
-        ratios = [self._nearest(x, self.bad) / self._nearest(x, self.good) for x in X.split(size)]
+        good, bad = self._blanked
+        X = X if self.conditions is None else self.conditions.blank(X)
+        ratios = [self._nearest(x, bad) / self._nearest(x, good) for x in X.split(size)]
         return torch.nn.functional.logsigmoid(_POWER / 2 * torch.cat(ratios).log())
+
+    @cached_property
+    def _blanked(self) -> tuple[Tensor, Tensor]:
+        if self.conditions is None:
+            return self.good, self.bad
+        return self.conditions.blank(self.good), self.conditions.blank(self.bad)
 
     def _nearest(self, X: Tensor, points: Tensor) -> Tensor:
         """The squared distance to the nearest of the points."""

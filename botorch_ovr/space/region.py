@@ -8,6 +8,7 @@ import torch
 from scipy.spatial import KDTree
 from torch import Tensor
 
+from botorch_ovr.space.conditions import Cases, Conditions
 from botorch_ovr.space.constraints import LINEAR_TOLERANCE, Constraints
 
 # Up to this many points, scoring them all is about as fast as searching among them.
@@ -29,6 +30,7 @@ class Region:
     choices: Tensor | None = None  # all feasible
     # Inputs whose levels are drawn by the stretch of the box nearest to each, and not equally.
     drawn_by_width: frozenset[int] = frozenset()
+    conditions: Conditions | None = None
 
     @property
     def dim(self) -> int:
@@ -79,6 +81,9 @@ class Region:
         """All feasible points, if they were given or are few enough to list."""
         if self.choices is not None or not self.is_finite:
             return self.choices
+        if self.conditions is not None and len(self.constraints) == 0:
+            levels = [self.levels.get(j, self.bounds[:1, j]) for j in range(self.dim)]
+            return self.conditions.combinations(levels, MAX_ENUMERATED)
         linear = self.constraints.linear
         ends = linear.matrix.unsqueeze(-1) * self.bounds.T
         least, most = ends.amin(-1), ends.amax(-1)
@@ -128,6 +133,18 @@ class Region:
         choices = self.choices.clamp(region.bounds[0], region.bounds[1]).unique(dim=0)
         return replace(region, choices=choices[region.satisfies(choices)])
 
+    def with_conditions(self, cases: Mapping[int, Cases]) -> "Region":
+        """The same region, in which each of these inputs is active only in its cases."""
+        # The middle, or a label of its own, favours none of the values that the input can have.
+        blanks, categories = self.bounds.mean(0), list(self.unordered & set(self.levels))
+        blanks[categories] = self.bounds[0, categories] - 1
+        conditions = Conditions(cases, tuple(blanks.tolist())) if cases else None
+        return replace(self, conditions=conditions)
+
+    def blank(self, X: Tensor) -> Tensor:
+        """The points for comparison: inactive inputs get one value, which may lie outside."""
+        return X if self.conditions is None else self.conditions.blank(X)
+
     def satisfies(self, X: Tensor) -> Tensor:
         """Whether each of `n x d` points meets the constraints."""
         return self.constraints.violation(X) == 0
@@ -139,7 +156,8 @@ class Region:
         return inside & self.satisfies(X)
 
     def is_among(self, X: Tensor, others: Tensor) -> Tensor:
-        """Whether each of `n x d` points is one of `others`."""
+        """Whether each of `n x d` points is one of `others`, whatever their inactive inputs."""
+        X, others = self.blank(X), self.blank(others)
         found = torch.zeros(len(X), dtype=torch.bool, device=X.device)
         for i, j in _close_pairs(self.to_unit(X), self.to_unit(others)):
             # Levels on a log scale are close as a share of the box, yet distinct.

@@ -1,5 +1,7 @@
 """Which points may be proposed: the policy on repeats, failures and pending points."""
 
+from dataclasses import replace
+
 import torch
 from torch import Tensor
 
@@ -33,7 +35,7 @@ def choose_points(
         SpaceExhaustedError: If not even one point is left.
     """
     region, hints = acquisition.prepare_search(region)
-    noisy = may_repeat and data.shows_noise
+    noisy = may_repeat and replace(data, X=region.blank(data.X)).shows_noise
     barred = data.failed_X if noisy else data.X
     barred = barred if avoid is None else torch.cat([barred, avoid.to(barred)])
     taken = torch.cat([barred, pending.to(barred)])
