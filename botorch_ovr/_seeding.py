@@ -12,11 +12,23 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor
+from torch.overrides import TorchFunctionMode
 from torch.quasirandom import SobolEngine
 
 from botorch_ovr._arguments import check_count
 
 _GENERATOR: ContextVar[torch.Generator | None] = ContextVar("generator", default=None)
+_TAKE_A_GENERATOR = {
+    getattr(home, name)
+    for home, names in (
+        (torch, "rand randn randint randperm rand_like randn_like randint_like normal bernoulli"),
+        (torch, "multinomial poisson _standard_gamma _sample_dirichlet"),
+        (Tensor, "uniform_ normal_ log_normal_ exponential_ cauchy_ bernoulli_ random_"),
+        (Tensor, "bernoulli multinomial"),
+        (torch.nn.init, "uniform_ normal_ kaiming_uniform_"),
+    )
+    for name in names.split()
+}
 
 
 def check_seed(seed: int | None) -> int | None:
@@ -61,7 +73,34 @@ def randperm(count: int) -> Tensor:
 
 def sobol(count: int, dim: int) -> Tensor:
     """`count x dim`, a scrambled Sobol sequence in the unit cube."""
-    return SobolEngine(dim, scramble=True, seed=draw_seed()).draw(count, dtype=torch.float64)
+    engine = SobolEngine(dim, scramble=True, seed=draw_seed())
+    points = engine.draw(count, dtype=torch.float64)
+    # The engine rounds its first point to the default dtype.
+    points[:1] = engine.shift.double() / 2**engine.MAXBIT
+    return points
+
+
+class Redirected(TorchFunctionMode):
+    """Inside this block, other people's code draws from our seed too, in this thread alone.
+
+    It is for building and fitting a user's model, whose parameters may start at random.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seed = draw_seed()
+        self._generators: dict[torch.device, torch.Generator] = {}
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        kwargs = kwargs or {}
+        if func in _TAKE_A_GENERATOR and kwargs.get("generator") is None:
+            tensors = [value for value in (*args, *kwargs.values()) if isinstance(value, Tensor)]
+            like = tensors[0] if tensors else torch.empty(0)
+            device = torch.device(kwargs.get("device") or like.device)
+            if device not in self._generators:
+                self._generators[device] = torch.Generator(device).manual_seed(self._seed)
+            kwargs = kwargs | {"generator": self._generators[device]}
+        return func(*args, **kwargs)
 
 
 def _source() -> dict[str, Any]:

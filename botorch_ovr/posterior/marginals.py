@@ -1,9 +1,9 @@
 """The posterior of all outputs at single points."""
 
 import torch
-from botorch.utils.sampling import draw_sobol_normal_samples
 from torch import Tensor
 
+from botorch_ovr._seeding import seeded, sobol
 from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.posterior.process import cholesky
 
@@ -48,7 +48,8 @@ class Marginals:
 def even_normals(count: int, gp: LatentGP) -> Tensor:
     """`count x m` fixed, evenly spread normals whose mean and covariance are exact."""
     like = gp.like
-    normals = draw_sobol_normal_samples(gp.num_outputs, count, dtype=torch.float64, seed=0)
+    with seeded(0):
+        normals = torch.special.ndtri(sobol(count, gp.num_outputs).clamp_min(1e-10))
     normals = normals - normals.mean(0)
     root = torch.linalg.cholesky(normals.T @ normals / count)
     return torch.linalg.solve_triangular(root.T, normals, upper=True, left=False).to(like)
