@@ -88,7 +88,6 @@ class Redirected(TorchFunctionMode):
 
     def __init__(self) -> None:
         super().__init__()
-        self._seed = draw_seed()
         self._generators: dict[torch.device, torch.Generator] = {}
 
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
@@ -98,7 +97,7 @@ class Redirected(TorchFunctionMode):
             like = tensors[0] if tensors else torch.empty(0)
             device = torch.device(kwargs.get("device") or like.device)
             if device not in self._generators:
-                self._generators[device] = torch.Generator(device).manual_seed(self._seed)
+                self._generators[device] = torch.Generator(device).manual_seed(draw_seed())
             kwargs = kwargs | {"generator": self._generators[device]}
         return func(*args, **kwargs)
 

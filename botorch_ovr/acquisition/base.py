@@ -12,6 +12,7 @@ from torch import Tensor
 
 from botorch_ovr._arguments import MAX_BATCH, as_points, check_count, check_number
 from botorch_ovr._seeding import draw_seed
+from botorch_ovr._torch_state import isolated, isolated_differentiable
 from botorch_ovr.acquisition.criterion import Criterion, Form, coincide
 from botorch_ovr.acquisition.improvement import Improvement
 from botorch_ovr.acquisition.lookahead import Targets
@@ -69,6 +70,7 @@ class VarianceReduction(AcquisitionFunction):
         """`"fast"` if the model is known by its exact parts, else `"general"`."""
         return self._gp.route
 
+    @isolated_differentiable
     def forward(self, X: Tensor) -> Tensor:
         """The share of the uncertainty at the optima that observing X removes.
 
@@ -84,6 +86,7 @@ class VarianceReduction(AcquisitionFunction):
         """
         return self._in_chunks(self._value, X)
 
+    @isolated_differentiable
     def criterion(self, X: Tensor) -> Tensor:
         """The paper's α̂: the mean σ at the optima after observing X, less ROVR's bonus.
 
@@ -95,6 +98,7 @@ class VarianceReduction(AcquisitionFunction):
         """
         return self._in_chunks(self._criterion.value, X)
 
+    @isolated_differentiable
     def standard_error(self, X: Tensor, baseline: Tensor | None = None) -> Tensor:
         """The Monte Carlo standard error of `criterion(X)`, from sampling only M optima.
 
@@ -113,6 +117,7 @@ class VarianceReduction(AcquisitionFunction):
             check_count("The number of rows of baseline", len(baseline), most=MAX_BATCH)
         return self._in_chunks(partial(self._criterion.standard_error, baseline=baseline), X)
 
+    @isolated
     def set_X_pending(self, X_pending: Tensor | None = None) -> None:
         """Count these `p x d` points as observed. The optima stay the same."""
         if X_pending is not None:
@@ -121,6 +126,7 @@ class VarianceReduction(AcquisitionFunction):
             X_pending = X_pending.to(self._gp.user_like)
         self.X_pending = X_pending
 
+    @isolated
     def initial_conditions(self, num_restarts: int, q: int = 1) -> Tensor:
         """The best batches of sampled optima, as `batch_initial_conditions` for `optimize_acqf`.
 

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from botorch_ovr._arguments import check_number
 from botorch_ovr._seeding import seeded
+from botorch_ovr._torch_state import callers_device, isolated
 from botorch_ovr.acquisition.base import VarianceReduction, check_regularizer
 from botorch_ovr.acquisition.criterion import Form
 from botorch_ovr.acquisition.noise import ObservationNoise
@@ -50,6 +51,7 @@ class MultiFidelityOVR(VarianceReduction):
 
     _start_fidelities: Tensor
 
+    @isolated
     def __init__(
         self,
         model: Model,
@@ -112,7 +114,9 @@ class MultiFidelityOVR(VarianceReduction):
     def _cost(self, X: Tensor) -> Tensor:
         """`b x q x d -> b x q`. Several outputs, each with its cost, add up."""
         model = self.cost_model
-        cost = torch.as_tensor(model.posterior(X).mean if isinstance(model, Model) else model(X))
+        with callers_device():
+            cost = model.posterior(X).mean if isinstance(model, Model) else model(X)
+        cost = torch.as_tensor(cost, dtype=X.dtype, device=X.device)
         if cost.ndim == X.ndim and cost.shape[:-1] == X.shape[:-1]:
             cost = cost.sum(-1)
         if cost.shape != X.shape[:-1]:

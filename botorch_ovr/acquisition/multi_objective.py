@@ -9,6 +9,7 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_ovr._seeding import seeded
+from botorch_ovr._torch_state import isolated
 from botorch_ovr.acquisition.base import VarianceReduction, check_harvest, check_regularizer
 from botorch_ovr.acquisition.criterion import Form
 from botorch_ovr.acquisition.incumbent import leaders
@@ -39,6 +40,7 @@ class MultiObjectiveOVR(VarianceReduction):
     All other arguments are those of `OVR`.
     """
 
+    @isolated
     def __init__(
         self,
         model: Model,

@@ -8,6 +8,7 @@ from botorch.exceptions import InputDataError
 from torch import Tensor
 
 from botorch_ovr._arguments import as_floats
+from botorch_ovr._torch_state import callers_device
 from botorch_ovr.posterior.latent_gp import Block, LatentGP
 
 ObservationNoise = float | Tensor | Callable[[Tensor], Tensor] | None
@@ -31,7 +32,9 @@ def noise_blocks(gp: LatentGP, block: Block, noise: ObservationNoise, X: Tensor)
         return block.process.noise(X)
     batch, m = X.shape[:2], gp.num_outputs
     if callable(noise):
-        variance = torch.as_tensor(noise(X.to(gp.user_like))).to(X)
+        with callers_device():
+            returned = noise(X.to(gp.user_like))
+        variance = torch.as_tensor(returned, dtype=X.dtype, device=X.device)
         variance = variance.unsqueeze(-1) if variance.shape == batch else variance
         if variance.ndim and variance.shape not in ((*batch, 1), (*batch, m)):
             raise InputDataError(

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from botorch_ovr._arguments import check_flag
 from botorch_ovr._seeding import seeded
+from botorch_ovr._torch_state import isolated
 from botorch_ovr.acquisition.base import VarianceReduction, check_harvest, check_regularizer
 from botorch_ovr.acquisition.criterion import Form
 from botorch_ovr.acquisition.incumbent import leaders
@@ -56,6 +57,7 @@ class OVR(VarianceReduction):
         optimal_inputs: The `M x d` optima.
     """
 
+    @isolated
     def __init__(
         self,
         model: Model,
@@ -105,6 +107,7 @@ class ROVR(OVR):
         iteration: By default the number of observations and pending points, plus one.
     """
 
+    @isolated
     def __init__(
         self,
         model: Model,

@@ -6,12 +6,14 @@ from typing import Any
 from torch import Tensor
 
 from botorch_ovr._arguments import as_points
+from botorch_ovr._torch_state import isolated
 from botorch_ovr.loop.data import check_modelled, read_observations
 from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
 from botorch_ovr.step.aims import read_aims
 from botorch_ovr.step.stepper import Stepper
 
 
+@isolated
 def best_points(
     train_X: Any,
     train_Y: Any,

@@ -9,6 +9,7 @@ import torch
 from botorch.exceptions import InputDataError
 from torch import Tensor
 
+from botorch_ovr._torch_state import callers_state
 from botorch_ovr.loop.data import as_outcomes
 
 _RESULT = "The result of objective"
@@ -44,9 +45,9 @@ class InlineEvaluator:
 
     def collect(self) -> None:
         X, self.pending = torch.cat(self.pending), []
-        self._record(
-            X, as_outcomes(_RESULT, self._objective(X.clone()), len(X), self._outcomes), None
-        )
+        with callers_state():
+            values = self._objective(X.clone())
+        self._record(X, as_outcomes(_RESULT, values, len(X), self._outcomes), None)
 
     def abandon(self) -> None:
         self.pending = []

@@ -6,12 +6,14 @@ from typing import Any
 from botorch.models.model import Model
 
 from botorch_ovr._seeding import seeded
+from botorch_ovr._torch_state import isolated
 from botorch_ovr.loop.data import check_modelled, read_observations
 from botorch_ovr.model.fitter import Fitter
 from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
 from botorch_ovr.step.aims import read_directions
 
 
+@isolated
 def fit_gp(
     train_X: Any,
     train_Y: Any,

@@ -19,6 +19,7 @@ from botorch_ovr._arguments import (
     check_same_rows,
 )
 from botorch_ovr._seeding import check_seed
+from botorch_ovr._torch_state import callers_state, isolated
 from botorch_ovr.loop.data import as_outcomes
 from botorch_ovr.loop.evaluation import Evaluator, ExecutorEvaluator, InlineEvaluator
 from botorch_ovr.loop.result import Result
@@ -33,6 +34,7 @@ from botorch_ovr.step.design import default_design_size
 from botorch_ovr.step.stepper import AcquisitionFactory, Stepper
 
 
+@isolated
 def optimize(
     objective: Callable[[Tensor], Any],
     bounds: Any = None,
@@ -179,8 +181,10 @@ def _drive(
         bar.set_postfix(run.summary(), refresh=False)
         bar.update(len(run.data) - first - done)
         stopping |= run.may_stop()
-        if callback is not None and callback(run.result()) is True:
-            stopping = True
+        if callback is not None:
+            result = run.result()
+            with callers_state():
+                stopping |= callback(result) is True
 
 
 def _initial_data(X: Any, Y: Any, region: Region, outcomes: int) -> Observations:

@@ -10,12 +10,14 @@ from torch import Tensor
 
 from botorch_ovr._arguments import MAX_OPTIMA, as_floats, check_count
 from botorch_ovr._seeding import seeded
+from botorch_ovr._torch_state import isolated
 from botorch_ovr.posterior.goal import read_goal
 from botorch_ovr.posterior.latent_gp import read_space
 from botorch_ovr.sampling.optima import find_optima, groups_of_draws, maximize_mean
 from botorch_ovr.space.search_space import SearchSpace
 
 
+@isolated
 def sample_regret(
     model: Model,
     bounds: Any = None,

@@ -6,6 +6,7 @@ from typing import Any
 from botorch.models.model import Model
 from torch import Tensor
 
+from botorch_ovr._torch_state import isolated
 from botorch_ovr.loop.stopping import StoppingRule
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.posterior.snapshot import cast_copy
@@ -42,6 +43,7 @@ class Result:
         self._stepper = stepper
 
     @cached_property
+    @isolated
     def model(self) -> Model | None:
         """A model of all successful evaluations, fitted when first read. None if there are none."""
         if self._fitted is None or self.X.dtype == self._data.X.dtype:
@@ -49,6 +51,7 @@ class Result:
         return cast_copy(self._fitted, self.X.dtype)
 
     @cached_property
+    @isolated
     def best_x(self) -> Tensor | None:
         """`d`, the recommendation, as `best_points` gives it. For several objectives, `k x d`."""
         if self._fitted is None:

@@ -10,12 +10,14 @@ from torch import Tensor
 
 from botorch_ovr._arguments import MAX_BATCH, as_points, check_count
 from botorch_ovr._seeding import check_seed, seeded, step_seed
+from botorch_ovr._torch_state import isolated
 from botorch_ovr.loop.data import read_observations
 from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
 from botorch_ovr.step.aims import read_aims
 from botorch_ovr.step.stepper import AcquisitionFactory, Stepper
 
 
+@isolated
 def suggest(
     train_X: Any,
     train_Y: Any,

@@ -12,7 +12,10 @@ from gpytorch.mlls import ExactMarginalLogLikelihood
 from gpytorch.models import ExactGP
 from torch import Tensor
 
+from botorch_ovr._seeding import Redirected
+from botorch_ovr._torch_state import callers_device
 from botorch_ovr.model.observations import Observations
+from botorch_ovr.posterior.settings import default_settings
 
 
 class CustomModel:
@@ -25,15 +28,17 @@ class CustomModel:
         self._parameters: dict[str, Tensor] = {}
 
     def fresh(self, data: Observations) -> Model:
-        model = self._make(data)
-        self._fit(model)
+        with callers_device(), Redirected():
+            model = self._make(data)
+            self._fit(model)
         return model
 
     def step(self, data: Observations, *, refit: bool) -> Model:
-        model = self._make(data)
-        if refit or not self._reuse_parameters(model):
-            self._fit(model)
-            self._parameters = {name: p.detach() for name, p in model.named_parameters()}
+        with callers_device(), Redirected():
+            model = self._make(data)
+            if refit or not self._reuse_parameters(model):
+                self._fit(model)
+                self._parameters = {name: p.detach() for name, p in model.named_parameters()}
         return model
 
     @torch.no_grad()
@@ -68,7 +73,7 @@ def _maximize_likelihood(model: Model) -> None:
     if not any(parameter.requires_grad for parameter in model.parameters()):
         return
     try:
-        with torch.enable_grad():
+        with torch.enable_grad(), default_settings():
             fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
     except ModelFittingError:
         warnings.warn(

@@ -24,6 +24,7 @@ from botorch_ovr.model.inputs import Array, Inputs, as_array
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.posterior.blanking import BlankInactive
 from botorch_ovr.posterior.input_warnings import note_direction
+from botorch_ovr.posterior.settings import default_settings
 from botorch_ovr.posterior.warp import Warp
 from botorch_ovr.space.region import Region
 
@@ -63,7 +64,7 @@ class Blueprint:
 
     def build(self) -> SingleTaskGP:
         # Constant Y and data outside the bounds are ordinary here, not a mistake in scaling.
-        with validate_input_scaling(False):
+        with default_settings(), validate_input_scaling(False):
             model = SingleTaskGP(**self.arguments())
         self.set_hyperparameters(model)
         return model
@@ -123,7 +124,7 @@ class Blueprint:
         if ordered:
             law = priors.lengthscale_prior(len(ordered) + len(categories))
             matern = MaternKernel(nu=2.5, **_options(law, ordered, alone=not categories))
-            spread = NormalPrior(0.0, priors.LENGTHSCALE_SPREAD)
+            spread = NormalPrior(priors.precise(0.0), priors.precise(priors.LENGTHSCALE_SPREAD))
             matern.register_prior("spread_prior", spread, priors.deviations, priors.set_deviations)
             factors.append(matern)
         if categories:

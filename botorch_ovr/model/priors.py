@@ -3,10 +3,15 @@
 import math
 from typing import NamedTuple
 
+import torch
 from gpytorch.constraints import Interval
 from gpytorch.kernels import Kernel
 from gpytorch.priors import LogNormalPrior
 from torch import Tensor
+
+
+def precise(value: float) -> Tensor:
+    return torch.tensor(value, dtype=torch.float64)
 
 
 class Hyperprior(NamedTuple):
@@ -18,11 +23,15 @@ class Hyperprior(NamedTuple):
     upper: float
 
     def prior(self) -> LogNormalPrior:
-        return LogNormalPrior(math.log(self.mode) + self.width**2, self.width)
+        return LogNormalPrior(precise(math.log(self.mode) + self.width**2), precise(self.width))
 
     def constraint(self) -> Interval:
         # Far below its upper end, GPyTorch's interval is a logarithmic scale, which suits a fit.
-        return Interval(self.lower, self.upper, initial_value=self.mode)
+        interval = Interval(0.0, 1.0)
+        # Its constructor would round the ends to the default dtype.
+        interval.lower_bound, interval.upper_bound = precise(self.lower), precise(self.upper)
+        interval._initial_value = interval.inverse_transform(precise(self.mode))
+        return interval
 
 
 # BoTorch's mode, but wider and with a floor a hundredth of its own, so that data without noise

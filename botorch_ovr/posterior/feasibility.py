@@ -8,6 +8,7 @@ import torch
 from botorch.exceptions import InputDataError
 from torch import Tensor
 
+from botorch_ovr._torch_state import callers_device
 from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.posterior.marginals import Marginals, even_normals
 
@@ -72,7 +73,8 @@ def _evaluate(index: int, function: Callable[[Tensor], Tensor], Y: Tensor) -> Te
         "most 0 where feasible."
     )
     try:
-        values = function(Y.clone())
+        with callers_device():
+            values = function(Y.clone())
     except (IndexError, RuntimeError) as error:
         raise InputDataError(f"constraints[{index}] raised {error!r}. {remedy}") from error
     if not isinstance(values, Tensor) or not values.is_floating_point():

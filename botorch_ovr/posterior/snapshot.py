@@ -31,6 +31,7 @@ def is_private(model: Any) -> bool:
     return isinstance(model, Model) and model in _PRIVATE
 
 
+@torch.no_grad()
 def check_model(model: Any) -> None:
     if not isinstance(model, Model):
         raise InputDataError(f"model is a {type(model).__name__}. Pass a fitted BoTorch model.")

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from botorch_ovr._torch_state import callers_device
+
 # Wide enough for mixtures that sum to one in float32.
 LINEAR_TOLERANCE = 1e-6
 
@@ -25,9 +27,12 @@ class NonlinearConstraint:
             return X.new_zeros(0)
         points = X.to(self.like)
         try:
-            values = torch.vmap(self.function)(points)
+            with callers_device():
+                values = torch.vmap(self.function)(points)
         except (RuntimeError, ValueError):  # control flow, `.item()` or a plain float
-            values = torch.stack([torch.as_tensor(self.function(x)) for x in points])
+            with callers_device():
+                each = [self.function(x) for x in points]
+            values = torch.stack([torch.as_tensor(v, dtype=X.dtype, device=X.device) for v in each])
         return (values.reshape(len(X)).to(X) / self.scale).nan_to_num(nan=-1.0)
 
     def with_gradient(self, X: Tensor) -> tuple[Tensor, Tensor]:

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from botorch_ovr._arguments import MAX_CHOICES, as_floats, as_points, check_count
 from botorch_ovr._seeding import seeded
+from botorch_ovr._torch_state import isolated
 from botorch_ovr.space import parsing
 from botorch_ovr.space.candidates import draw_candidates, draw_sample
 from botorch_ovr.space.listed import read_listed
@@ -47,6 +48,7 @@ class SearchSpace:
     _schema: Schema | None = None
     _names: tuple[str, ...] | None = None  # the headers of `choices` or `bounds`, if they had any
 
+    @isolated
     def __init__(
         self,
         bounds: Any = None,
@@ -126,6 +128,7 @@ class SearchSpace:
         """`2 x d`, a box around the space. Of a named space, in the numbers that a model sees."""
         return self._region.bounds.to(self._like, copy=True)
 
+    @isolated
     def contains(self, X: Any) -> Any:
         """Whether each of `... x d` points lies in the space, to a millionth of its width.
 
@@ -140,6 +143,7 @@ class SearchSpace:
         inside = self._region.contains(points.to(self._region.bounds))
         return inside.reshape(X.shape[:-1]).to(X.device)
 
+    @isolated
     def sample(self, n: int, *, seed: int | None = None) -> Any:
         """`n x d` well-spread points, such as an initial design. Of a named space, a table.
 

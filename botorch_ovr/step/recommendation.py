@@ -15,6 +15,7 @@ from torch import Tensor
 
 from botorch_ovr._arguments import MAX_BATCH, check_count, check_probability
 from botorch_ovr._seeding import seeded
+from botorch_ovr._torch_state import isolated
 from botorch_ovr.posterior.feasibility import Constraints
 from botorch_ovr.posterior.goal import Goal, read_goal, read_pareto_goal
 from botorch_ovr.posterior.latent_gp import LatentGP, read_space
@@ -29,6 +30,7 @@ _LEAST_TAIL = 0.001
 _SAFE = math.log(0.998)
 
 
+@isolated
 def recommend(
     model: Model,
     bounds: Any = None,
@@ -65,6 +67,7 @@ def recommend(
         return _safe_best(goal, region, 1, probability)[0].to(gp.user_like)
 
 
+@isolated
 def recommend_pareto(
     model: Model,
     bounds: Any = None,
