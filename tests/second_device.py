@@ -57,7 +57,7 @@ class SecondDevice(TorchFunctionMode):
                 self._record("values from another device")
         elif name in _FOLLOW_THE_FIRST:
             there = self._holds(inputs[0])
-        elif there and name in ("numpy", "__array__"):
+        elif there and name in ("numpy", "__array__") and not kwargs.get("force"):
             self._record("NumPy of a tensor on the device")
         elif there and any(tensor.ndim and not self._holds(tensor) for tensor in inputs):
             self._record(f"{name} across devices")

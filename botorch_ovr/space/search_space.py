@@ -89,6 +89,7 @@ class SearchSpace:
         self._region: Region = region
 
     @staticmethod
+    @isolated
     def named(inputs: Mapping[str, Any], constraints: Sequence[str] | None = None) -> "SearchSpace":
         """A space whose inputs have names. It takes tables, and answers with tables.
 
@@ -105,6 +106,7 @@ class SearchSpace:
         return space_of(region, schema)
 
     @staticmethod
+    @isolated
     def from_table(
         candidates: Any,
         categories: Sequence[str] | None = None,
