@@ -21,7 +21,7 @@ from gpytorch.kernels import InducingPointKernel, RBFKernel
 from gpytorch.likelihoods import GaussianLikelihood
 from torch.testing import assert_close
 
-from botorch_ovr import OVR, draw_paths, recommend, sample_optima
+from botorch_ovr import OVR, draw_paths, fit_gp, recommend, sample_optima
 from botorch_ovr.posterior import factors
 from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.posterior.outcomes import Outcomes
@@ -193,6 +193,15 @@ def test_a_wrong_closed_form_falls_back_on_the_general_route(monkeypatch, n, fix
     monkeypatch.setattr(factors.Gaussian, "correlation", lambda *args: right(*args) ** 1.2)
     assert LatentGP(model).route == "general"
     assert model.training and model.prediction_strategy is None
+
+
+@pytest.mark.parametrize("offset", [0, 1e12])
+@pytest.mark.parametrize("steepness", [0.01, 9])
+def test_our_own_model_passes_the_check_with_any_warp_and_without_noise(offset, steepness):
+    X = rand(40, 2)
+    model = fit_gp(X, (steepness * X.sum(-1)).exp() + offset, unit_box(2), maximize=False)
+    assert model.outcome_transform.is_bent or steepness < 1
+    assert LatentGP(model).route == "fast"
 
 
 def test_a_wrong_outcome_map_is_refused(monkeypatch):
