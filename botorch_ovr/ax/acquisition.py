@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from ax.core.data import MAP_KEY
 from ax.core.search_space import SearchSpaceDigest
-from ax.exceptions.core import SearchSpaceExhausted, UnsupportedError
+from ax.exceptions.core import UnsupportedError
 from ax.generators.torch.botorch_modular.acquisition import Acquisition
 from ax.generators.torch.botorch_modular.surrogate import Surrogate
 from ax.generators.torch_base import TorchOptConfig
@@ -14,17 +14,24 @@ from ax.generators.utils import get_observed
 from botorch.models.model import Model
 from torch import Tensor
 
+from botorch_ovr._arguments import MAX_BATCH
 from botorch_ovr._seeding import seeded, step_seed
 from botorch_ovr.acquisition.base import VarianceReduction
 from botorch_ovr.acquisition.constructors import seed_or_draw
 from botorch_ovr.ax.criterion import choose_criterion
-from botorch_ovr.ax.space import read_space
-from botorch_ovr.search.proposal import SpaceExhaustedError, propose
-from botorch_ovr.space.search_space import region_of
+from botorch_ovr.ax.space import constrained_region, exhausted_error
+from botorch_ovr.ax.surrogate import OwnSurrogate
+from botorch_ovr.model.failures import fit_success
+from botorch_ovr.model.observations import Observations
+from botorch_ovr.posterior.success import note_success
+from botorch_ovr.search.proposal import SpaceExhaustedError
+from botorch_ovr.space.search_space import space_of
+from botorch_ovr.step.choice import choose_points
 
 # Options through which the strategy tells what only the experiment knows.
 NUM_TRIALS = "num_trials"
 LOG_SCALE = "log_scale_parameters"
+FAILED = "failed_points"
 
 
 class OVRAcquisition(Acquisition):
@@ -59,8 +66,13 @@ class OVRAcquisition(Acquisition):
         digest, fixed = self.search_space_digest, self._config.fixed_features or {}
         tasks = {j: digest.target_values[j] for j in digest.task_features}
         # Ax knows no cost of a task, so trials go to the target unless the user says otherwise.
-        self._space = read_space(digest, self._config, tasks | fixed)
-        elsewhere = any(fixed.get(j, task) != task for j, task in tasks.items())
+        self._region = optimum_region = constrained_region(digest, self._config, tasks | fixed)
+        if any(fixed.get(j, task) != task for j, task in tasks.items()):
+            optimum_region = constrained_region(digest, self._config, fixed | tasks)
+        self._tried = self._observations()
+        if not isinstance(self.surrogate, OwnSurrogate):
+            failed = self._tried.Y[:, 0].isnan()
+            note_success(model, fit_success(self._tried.X, failed, self._region))
         self.X_pending = self._pending()
         num_pending = 0 if self.X_pending is None else len(self.X_pending)
         seed = seed_or_draw(botorch_acqf_options.get("seed"))
@@ -73,9 +85,11 @@ class OVRAcquisition(Acquisition):
             self.options.get(LOG_SCALE, ()),
             iteration=max(map(len, self.surrogate.Xs)) + num_pending + 1,
         )
+        # By `constraints_tuple` the constructor would guess whether a sum is several objectives.
         options |= {
-            "space": read_space(digest, self._config, fixed | tasks) if elsewhere else self._space,
+            "space": space_of(optimum_region),
             "seed": self._seed,
+            "constraints_tuple": None,
         }
         return super()._construct_botorch_acquisition(kind, options, model)
 
@@ -111,15 +125,15 @@ class OVRAcquisition(Acquisition):
                 "OVRAcquisition has its own search, which takes neither optimizer_kwargs nor "
                 "prune_irrelevant_parameters. Remove them."
             )
-        (region, hints), taken = self.acqf.prepare_search(region_of(self._space)), self._taken()
+        pending = torch.cat([self._tried.X[:0], *(self._config.pending_observations or ())])
+        pending = self._at_last_step(pending).unique(dim=0)
         try:
-            with seeded(step_seed(self._seed, len(taken))):
-                points = propose(self.acqf, region, n, avoid=taken, distinct=True, hints=hints)
+            with seeded(step_seed(self._seed, len(self._tried) + len(pending))):
+                points = choose_points(
+                    self.acqf, self._region, self._tried, pending, n, may_repeat=False
+                )
         except SpaceExhaustedError:
-            raise SearchSpaceExhausted(
-                "Every point of the search space has been tried or is running. Widen the space, "
-                "or repeat a point with attach_trial."
-            ) from None
+            raise exhausted_error() from None
         points = points if rounding_func is None else rounding_func(points)
         with torch.no_grad():
             values = self.acqf(points.unsqueeze(1))
@@ -133,15 +147,19 @@ class OVRAcquisition(Acquisition):
         points = get_observed(
             config.pending_observations, config.objective_weights, config.outcome_constraints
         )
-        return points if len(points) else None
+        return points[-(MAX_BATCH - (self.n or 1) + 1) :] if len(points) else None
 
-    def _taken(self) -> Tensor:
-        """The points of all trials but failed ones. Ax rejects a trial that repeats one."""
-        lists = [*self.surrogate.Xs, *(self._config.pending_observations or ())]
-        points = torch.cat([X for X in lists if len(X)])
-        names = self.search_space_digest.feature_names
+    def _observations(self) -> Observations:
+        """The points that were tried. Their outcome is NaN for a failure, and otherwise 0."""
+        good = self._at_last_step(torch.cat(self.surrogate.Xs)).unique(dim=0)
+        bad = self._at_last_step(self.options.get(FAILED, good[:0]).to(good))
+        Y = torch.cat([good.new_zeros(len(good), 1), good.new_full((len(bad), 1), torch.nan)])
+        return Observations(torch.cat([good, bad]), Y)
+
+    def _at_last_step(self, points: Tensor) -> Tensor:
+        """The progression of a trial is an input of the model, but not a parameter."""
+        names, points = self.search_space_digest.feature_names, points.clone()
         for j, value in (self._config.fixed_features or {}).items():
-            # The progression of a trial is an input of the model, but not a parameter.
             if names[j] == MAP_KEY:
                 points[:, j] = value
-        return points.unique(dim=0)
+        return points

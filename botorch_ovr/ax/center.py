@@ -6,7 +6,7 @@ from ax.core.experiment import Experiment
 from ax.core.generator_run import GeneratorRun
 from ax.generation_strategy.center_generation_node import CenterGenerationNode
 
-from botorch_ovr.ax.support import check_supported
+from botorch_ovr.ax.spec import OVRGeneratorSpec
 
 
 class OVRCenterNode(CenterGenerationNode):
@@ -25,7 +25,10 @@ class OVRCenterNode(CenterGenerationNode):
 
     def gen(self, *, experiment: Experiment, **kwargs: Any) -> GeneratorRun | None:
         # The user hears of a refusal now, not after paying for the initial design.
-        check_supported(experiment)
+        nodes = self.generation_strategy.nodes_by_name.values()
+        for spec in (spec for node in nodes for spec in node.generator_specs):
+            if isinstance(spec, OVRGeneratorSpec):
+                spec.check(experiment)
         fixed = kwargs.get("fixed_features")
         if fixed is not None and fixed.parameters:
             # Ax's node would ignore them.

@@ -34,7 +34,7 @@ def choose_criterion(
     kind, options = chosen, defaults | given
     if chosen in (OVR, ROVR) and (config.is_moo or digest.fidelity_features):
         kind = MultiObjectiveOVR if config.is_moo else MultiFidelityOVR
-        if options.pop("contrast", False):
+        if "contrast" in given and options.pop("contrast"):
             raise UserInputError(
                 "contrast is given, but applies to neither several objectives nor fidelities. "
                 "Remove it from botorch_acqf_options."

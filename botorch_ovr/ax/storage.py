@@ -10,14 +10,18 @@ from ax.storage.botorch_modular_registry import (
 )
 from ax.storage.json_store.encoders import generator_spec_to_dict
 from ax.storage.json_store.registry import CORE_DECODER_REGISTRY, CORE_ENCODER_REGISTRY
+from botorch.models import SingleTaskGP
 
 from botorch_ovr.acquisition.multi_fidelity import MultiFidelityOVR
 from botorch_ovr.acquisition.multi_objective import MultiObjectiveOVR
 from botorch_ovr.acquisition.ovr import OVR, ROVR
 from botorch_ovr.ax.acquisition import OVRAcquisition
 from botorch_ovr.ax.center import OVRCenterNode
-from botorch_ovr.ax.model import OVRSingleTaskGP
-from botorch_ovr.ax.spec import OVRGeneratorSpec
+from botorch_ovr.ax.spec import OVRDesignSpec, OVRGeneratorSpec
+
+
+class OVRSingleTaskGP(SingleTaskGP):
+    """Experiments saved by release 0.1 name this in their record of how each trial was made."""
 
 
 def register() -> None:
@@ -25,5 +29,6 @@ def register() -> None:
         register_acquisition_function(acquisition_function)
     register_acquisition(OVRAcquisition)
     register_model(OVRSingleTaskGP)
-    CORE_ENCODER_REGISTRY[OVRGeneratorSpec] = generator_spec_to_dict
-    CORE_DECODER_REGISTRY.update({cls.__name__: cls for cls in (OVRCenterNode, OVRGeneratorSpec)})
+    specs = (OVRDesignSpec, OVRGeneratorSpec)
+    CORE_ENCODER_REGISTRY.update(dict.fromkeys(specs, generator_spec_to_dict))
+    CORE_DECODER_REGISTRY.update({cls.__name__: cls for cls in (OVRCenterNode, *specs)})

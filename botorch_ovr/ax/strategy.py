@@ -14,7 +14,7 @@ from botorch_ovr.acquisition.ovr import OVR, ROVR
 from botorch_ovr.ax.acquisition import OVRAcquisition
 from botorch_ovr.ax.center import OVRCenterNode
 from botorch_ovr.ax.criterion import DEFAULTS, TUNED_MODEL
-from botorch_ovr.ax.spec import OVRGeneratorSpec
+from botorch_ovr.ax.spec import OVRDesignSpec, OVRGeneratorSpec
 from botorch_ovr.defaults import SETTINGS_BY_GOAL
 
 
@@ -31,7 +31,7 @@ def generation_strategy(
     """A strategy for `Client.set_generation_strategy`: the centre, Sobol points, then ROVR.
 
     It follows the experiment's outcome constraints, several objectives and fidelity parameter.
-    The settings are saved with the experiment, so a later release's defaults do not change it.
+    The acquisition settings are saved with the experiment, and later releases keep to them.
 
     Args:
         seed: Fixes the whole run. By default the client's `random_seed` does, if it has one.
@@ -43,8 +43,8 @@ def generation_strategy(
             included. By default Ax's 5.
         cost_intercept: With a fidelity parameter, a trial costs this plus its fidelity. By
             default 1, as in Ax.
-        tuned_model: Model the objective with the GP of `fit_gp`, if it is one metric and there is
-            no outcome constraint, unordered choice, task or fidelity. False keeps Ax's model.
+        tuned_model: Model each metric with the GP of `fit_gp`, unless there is a task or a
+            fidelity. False keeps Ax's model.
 
     Raises:
         InputDataError: If an argument is malformed, or could not be saved.
@@ -78,16 +78,22 @@ def generation_strategy(
     )
     center, *sobol, model_based = default.nodes_by_name.values()
     center = OVRCenterNode(center.next_node_name, use_existing_trials_for_initialization=True)
-    nodes = [center, *sobol, _with_ovr(model_based, settings)]
+    ours = {"acquisition_class": OVRAcquisition, "botorch_acqf_options": settings}
+    nodes = [
+        center,
+        *(_with_spec(node, OVRDesignSpec, {}) for node in sobol),
+        _with_spec(model_based, OVRGeneratorSpec, ours),
+    ]
     return GenerationStrategy(name=default.name, nodes=nodes)
 
 
-def _with_ovr(node: GenerationNode, settings: dict[str, Any]) -> GenerationNode:
-    (spec,) = node.generator_specs
-    ours = {"acquisition_class": OVRAcquisition, "botorch_acqf_options": settings}
+def _with_spec(node: GenerationNode, kind: type, options: dict[str, Any]) -> GenerationNode:
+    spec = node.generator_spec
     return GenerationNode(
         name=node.name,
-        generator_specs=[OVRGeneratorSpec(spec.generator_enum, spec.generator_kwargs | ours)],
+        generator_specs=[kind(spec.generator_enum, spec.generator_kwargs | options)],
+        transition_criteria=node.transition_criteria,
+        pausing_criteria=node.pausing_criteria,
         should_deduplicate=node.should_deduplicate,
         suggested_experiment_status=node.suggested_experiment_status,
     )

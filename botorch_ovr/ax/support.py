@@ -5,27 +5,41 @@ from collections.abc import Sequence
 from ax.core.experiment import Experiment
 from ax.core.optimization_config import OptimizationConfig
 from ax.core.parameter import Parameter, RangeParameter
+from ax.core.search_space import SearchSpace
 from ax.exceptions.core import UnsupportedError
 from ax.utils.common.sympy import parse_objective_expression
 
 
-def check_supported(experiment: Experiment) -> None:
-    parameters = experiment.search_space.parameters
-    refuse_dependents([name for name, parameter in parameters.items() if parameter.is_hierarchical])
-    fidelities = [parameter for parameter in parameters.values() if parameter.is_fidelity]
+def needs_model_of_ax(experiment: Experiment) -> bool:
+    """Ours has neither tasks nor fidelities."""
+    parameters = experiment.search_space.parameters.values()
+    return any(p.is_fidelity or getattr(p, "is_task", False) for p in parameters)
+
+
+def check_supported(experiment: Experiment, tuned_model: bool) -> None:
+    space = experiment.search_space
+    if space.is_hierarchical:
+        _check_dependents(space, tuned_model and not needs_model_of_ax(experiment))
+    fidelities = [parameter for parameter in space.parameters.values() if parameter.is_fidelity]
     for fidelity in fidelities:
         _check_fidelity(fidelity)
     if experiment.optimization_config is not None:
         _check_goal(experiment.optimization_config, fidelities)
 
 
-def refuse_dependents(parents: Sequence[str]) -> None:
-    if parents:
+def _check_dependents(space: SearchSpace, has_our_model: bool) -> None:
+    dependents = sorted(space.parameters.keys() - space.top_level_parameters.keys())
+    if not has_our_model:
         raise UnsupportedError(
-            f"The parameters {list(parents)} have dependent parameters. OVR would sample optima "
-            "with values for inactive parameters, which no trial can test. Remove "
-            "dependent_parameters, or run one experiment for each branch."
+            f"The parameters {dependents} are dependent, and Ax's model would take them to matter "
+            "where they are inactive. Use them without tuned_model=False, tasks and fidelities."
         )
+    for constraint in space.parameter_constraints:
+        if names := sorted(constraint.constraint_dict.keys() & set(dependents)):
+            raise UnsupportedError(
+                f"A parameter constraint names the dependent parameters {names}, and Ax cannot "
+                "check it where they are inactive. Constrain only parameters that every trial has."
+            )
 
 
 def _check_fidelity(parameter: Parameter) -> None:

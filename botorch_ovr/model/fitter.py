@@ -62,6 +62,10 @@ class Fitter:
         self._steps += 1
         return self._join(data, [partial(model.step, refit=refit) for model in self._models])
 
+    def held(self, data: Observations) -> Model:
+        """A model of other data with the last step's hyperparameters, as for cross-validation."""
+        return self._join(data, [partial(model.step, refit=False) for model in self._models])
+
     def without_penalties(self, data: Observations) -> Observations:
         """The same rows, with NaN for each value that only says that the experiment failed."""
         if not self._drops_penalties or len(data) == 0:

@@ -1,0 +1,142 @@
+"""Between an experiment's tables and the model."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+from ax.adapter.adapter_utils import array_to_observation_data, extract_search_space_digest
+from ax.adapter.data_utils import ExperimentData
+from ax.adapter.torch import TorchAdapter
+from ax.core.data import MAP_KEY
+from ax.core.observation import ObservationData, ObservationFeatures
+from ax.core.optimization_config import OptimizationConfig
+from ax.core.search_space import SearchSpace, SearchSpaceDigest
+from ax.exceptions.core import DataRequiredError
+from ax.generators.torch.utils import predict_from_model
+from ax.generators.torch_base import TorchOptConfig
+from ax.utils.common.constants import Keys
+from torch import Tensor
+
+from botorch_ovr._torch_state import isolated
+from botorch_ovr.ax.acquisition import FAILED, LOG_SCALE, NUM_TRIALS
+from botorch_ovr.ax.space import with_rounded_values
+from botorch_ovr.ax.trials import TrialsAdapter, failed_arms
+from botorch_ovr.model.observations import Observations
+
+Row = tuple[int, str]  # a trial's index, and an arm's name
+
+
+class ModelAdapter(TrialsAdapter, TorchAdapter):
+    """Tells the acquisition function what only the experiment knows."""
+
+    parameters: list[str]
+
+    def failed_points(self) -> Tensor:
+        return self.points_of(failed_arms(self._experiment))
+
+    def _get_transformed_model_gen_args(
+        self, search_space: SearchSpace, *args: Any, **kwargs: Any
+    ) -> tuple[SearchSpaceDigest, TorchOptConfig]:
+        digest, config = super()._get_transformed_model_gen_args(search_space, *args, **kwargs)
+        parameters = self.model_space.parameters
+        facts = {
+            NUM_TRIALS: len(self._experiment.trials),
+            LOG_SCALE: [name for name, p in parameters.items() if getattr(p, "log_scale", False)],
+            FAILED: self.failed_points(),
+        }
+        options, key = dict(config.model_gen_options), Keys.AX_ACQUISITION_KWARGS.value
+        options[key] = options.get(key, {}) | facts
+        return with_rounded_values(digest, search_space), replace(config, model_gen_options=options)
+
+
+class OwnModelAdapter(ModelAdapter):
+    """For an `OwnSurrogate`.
+
+    A trial with a penalty leaves Ax's training data, as a failed one does. Otherwise Ax would judge
+    the model by it, and could name it the best by the prediction of a model that never saw it.
+    """
+
+    _training_data: ExperimentData
+    _training_in_design_idx: list[bool]
+
+    def failed_points(self) -> Tensor:
+        return torch.cat([super().failed_points(), self._penalised])
+
+    def _fit(self, search_space: SearchSpace, experiment_data: ExperimentData) -> None:
+        self.parameters, surrogate = list(search_space.parameters), self.generator.surrogate
+        goal = _directions(self._optimization_config)
+        self._metrics = tuple(sorted({*experiment_data.metric_signatures, *goal}))
+        if experiment_data.observation_data.empty:
+            raise _no_value_error(next(iter(goal)))
+        digest = extract_search_space_digest(search_space, self.parameters)
+        surrogate.prepare(digest, self._metrics, goal)
+
+        data, rows = self._observations(experiment_data), _rows(experiment_data)
+        unusable = dict(zip(self._metrics, surrogate.unusable(data).T, strict=True))
+        lost = torch.stack([unusable[metric] for metric in goal]).any(0)
+        self._penalised = data.X[lost]
+        dropped = {rows[i] for i in lost.nonzero().flatten()}
+        hidden = {m: {rows[i] for i in flags.nonzero().flatten()} for m, flags in unusable.items()}
+        usable = _without(experiment_data, dropped, hidden)
+        for metric in (metric for metric in goal if metric not in usable.metric_signatures):
+            raise _no_value_error(metric)
+
+        surrogate.learn(data, super().failed_points())
+        in_design = zip(self._training_data.arm_data.index, self.training_in_design, strict=True)
+        self._training_in_design_idx = [flag for row, flag in in_design if row not in dropped]
+        self._training_data = _without(self._training_data, dropped, hidden)
+        super()._fit(search_space, usable)
+
+    @isolated
+    def _cross_validate(
+        self,
+        search_space: SearchSpace,
+        cv_training_data: ExperimentData,
+        cv_test_points: list[ObservationFeatures],
+        use_posterior_predictive: bool = False,
+    ) -> list[ObservationData]:
+        model = self.generator.surrogate.model_of_fold(self._observations(cv_training_data))
+        X = self.as_points(cv_test_points)
+        mean, covariance = predict_from_model(model, X, use_posterior_predictive)
+        return list(array_to_observation_data(mean.numpy(), covariance.numpy(), self.outcomes))
+
+    def _observations(self, data: ExperimentData) -> Observations:
+        table, inputs = data.observation_data, data.arm_data.loc[_rows(data)]
+        if MAP_KEY in table.index.names:
+            inputs = inputs.assign(**{MAP_KEY: table.index.get_level_values(MAP_KEY).to_numpy()})
+        outcomes = (table[part].reindex(columns=self._metrics) for part in ("mean", "sem"))
+        X, Y, sem = (
+            torch.tensor(np.array(frame, dtype=float, order="C"))
+            for frame in (inputs[self.parameters], *outcomes)
+        )
+        return Observations(X, Y, sem.square())
+
+
+def _directions(goal: OptimizationConfig) -> dict[str, bool | None]:
+    limited = (name for limit in goal.outcome_constraints for name in limit.metric_signatures)
+    sought = {name: weight > 0 for name, weight in goal.objective.metric_weights}
+    return {name: sought.get(name) for name in (*sought, *limited)}
+
+
+def _rows(data: ExperimentData) -> list[Row]:
+    return [index[:2] for index in data.observation_data.index]
+
+
+def _without(
+    data: ExperimentData, dropped: set[Row], hidden: dict[str, set[Row]]
+) -> ExperimentData:
+    """The data less the `dropped` rows, the `hidden` values, and metrics with no other value."""
+    table, rows = data.observation_data.copy(), _rows(data)
+    kept = np.array([row not in dropped for row in rows])
+    for metric in data.metric_signatures:
+        columns = [("mean", metric), ("sem", metric)]
+        table.loc[[row in hidden.get(metric, ()) for row in rows], columns] = np.nan
+        if table.loc[kept, ("mean", metric)].isna().all():
+            table = table.drop(columns=columns)
+    arms = data.arm_data.loc[[row not in dropped for row in data.arm_data.index]]
+    return ExperimentData(arms, table.loc[kept])
+
+
+def _no_value_error(metric: str) -> DataRequiredError:
+    return DataRequiredError(f"The metric {metric!r} has no usable value yet.")
