@@ -6,6 +6,7 @@ use_directory_urls: false
 
 nav:
   - index.md
+  - tables.md
   - method.md
   - settings.md
   - models.md

@@ -9,6 +9,7 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_ovr._arguments import MAX_OPTIMA, as_points, check_count, check_number
+from botorch_ovr.posterior.coding import check_coding
 from botorch_ovr.posterior.goal import Goal
 from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.sampling.optima import draw_optima
@@ -39,6 +40,7 @@ class OptimaSampler:
         self.space: Region | None = None
         if optimal_inputs is None or bounds is not None or space is not None:
             self.space = region_of(resolve_space(bounds, space))
+            check_coding(model, space)
             self.gp = LatentGP(model, self.space.bounds, "bounds" if space is None else "space")
         else:
             self.gp = LatentGP(model, self._given_points(None), "optimal_inputs")

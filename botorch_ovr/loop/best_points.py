@@ -3,13 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from torch import Tensor
-
-from botorch_ovr._arguments import as_points
 from botorch_ovr._torch_state import isolated
-from botorch_ovr.loop.data import check_modelled, read_observations
-from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
-from botorch_ovr.step.aims import read_aims
+from botorch_ovr.loop.data import check_modelled
+from botorch_ovr.loop.prediction import check_predict, predictions
+from botorch_ovr.loop.problem import read_problem
+from botorch_ovr.space.search_space import SearchSpace
 from botorch_ovr.step.stepper import Stepper
 
 
@@ -21,9 +19,10 @@ def best_points(
     *,
     space: SearchSpace | None = None,
     train_Yvar: Any = None,
-    maximize: bool | Sequence[bool | None] = True,
+    maximize: bool | Sequence[bool | None] | Mapping[str, bool | None] = True,
     limits: Mapping[Any, tuple[float | None, float | None]] | None = None,
-) -> Tensor:
+    predict: bool = False,
+) -> Any:
     """The points that the data recommend. The same data give the same points.
 
     They keep away from failed experiments, and meet the limits with a probability of 95%. If no
@@ -32,11 +31,12 @@ def best_points(
 
     Returns:
         One row for one objective. For several, up to 32 rows along the Pareto set: the points at
-        which no objective can improve unless another gets worse.
+        which no objective can improve unless another gets worse. With a named space, a table.
     """
-    space = resolve_space(bounds, space)
-    region, aims = region_of(space), read_aims(maximize, limits)
-    data = read_observations(train_X, train_Y, train_Yvar, region, len(aims.maximize))
-    stepper = Stepper(space, aims)
-    check_modelled(stepper.without_penalties(data))
-    return stepper.recommend(data).to(as_points("train_X", train_X, region.dim))
+    problem = read_problem(train_X, train_Y, train_Yvar, bounds, space, maximize, limits)
+    data, predict = problem.data, check_predict(predict, problem)
+    stepper = Stepper(problem.space, problem.wishes.aims())
+    check_modelled(stepper.without_penalties(data), problem.wishes.names)
+    model = stepper.fit(data)
+    points = stepper.recommend(data, model)
+    return problem.form.write(points, predictions(model, points, problem) if predict else None)

@@ -3,24 +3,23 @@
 Results pickled in format 1 name `Observations` here.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import torch
 from botorch.exceptions import InputDataError
 from torch import Tensor
 
-from botorch_ovr._arguments import as_floats, as_points, check_same_rows
+from botorch_ovr._arguments import as_floats
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.space.region import Region
 
 
 def read_observations(
-    train_X: Any, train_Y: Any, train_Yvar: Any, region: Region, outcomes: int
+    X: Tensor, train_Y: Any, train_Yvar: Any, region: Region, outcomes: int, prefix: str
 ) -> Observations:
-    check_same_rows("train_X", train_X, "train_Y", train_Y)
-    check_same_rows("train_X", train_X, "train_Yvar", train_Yvar)
-    X = as_points("train_X", train_X, region.dim).to(region.bounds)
-    Y = as_outcomes("train_Y", train_Y, len(X), outcomes).to(X)
+    X = X.to(region.bounds)
+    Y = as_outcomes(f"{prefix}_Y", train_Y, len(X), outcomes).to(X)
     return Observations(X, Y, None if train_Yvar is None else _as_noise(train_Yvar, Y))
 
 
@@ -41,13 +40,13 @@ def as_outcomes(name: str, value: Any, rows: int, outcomes: int) -> Tensor:
     return Y.where(Y.isfinite(), torch.nan).reshape(rows, outcomes)
 
 
-def check_modelled(data: Observations) -> None:
+def check_modelled(data: Observations, names: Sequence[str] | None) -> None:
     if len(data) == 0:
         raise InputDataError("train_X has no rows. Pass at least one observation.")
     for column in (~data.Y.isfinite().any(0)).nonzero().flatten().tolist():
         raise InputDataError(
-            f"train_Y has no usable value in column {column}: every experiment failed, or lacks "
-            "that outcome. Call suggest for more points to try."
+            f"train_Y has no usable value in column {names[column] if names else column!r}: every "
+            "experiment failed, or lacks that outcome. Call suggest for more points to try."
         )
 
 

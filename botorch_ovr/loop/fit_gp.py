@@ -1,15 +1,17 @@
 """The model of `suggest`, for those who want to ask it more."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from botorch.models.model import Model
 
 from botorch_ovr._seeding import seeded
 from botorch_ovr._torch_state import isolated
-from botorch_ovr.loop.data import check_modelled, read_observations
+from botorch_ovr.loop.data import check_modelled
+from botorch_ovr.loop.problem import read_problem
 from botorch_ovr.model.fitter import Fitter
-from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
+from botorch_ovr.posterior.coding import note_coding
+from botorch_ovr.space.search_space import SearchSpace, region_of
 from botorch_ovr.step.aims import read_directions
 
 
@@ -21,7 +23,7 @@ def fit_gp(
     *,
     space: SearchSpace | None = None,
     train_Yvar: Any = None,
-    maximize: bool | Sequence[bool | None] = True,
+    maximize: bool | Sequence[bool | None] | Mapping[str, bool | None] = True,
 ) -> Model:
     """Fit the GP that `suggest` and `optimize` use. The same data give the same model.
 
@@ -31,12 +33,11 @@ def fit_gp(
 
     Returns:
         A BoTorch model in float64, for `recommend`, `sample_regret` or any acquisition function.
-        With several outcomes, a `ModelListGP`.
+        With several outcomes, a `ModelListGP`, in the order of `maximize`. With a named space, pass
+        the same space along with the model.
     """
-    region = region_of(resolve_space(bounds, space))
-    directions = read_directions(maximize)
-    data = read_observations(train_X, train_Y, train_Yvar, region, len(directions))
-    fitter = Fitter(region, directions)
-    check_modelled(fitter.without_penalties(data))
+    problem = read_problem(train_X, train_Y, train_Yvar, bounds, space, maximize)
+    fitter = Fitter(region_of(problem.space), read_directions(problem.wishes.maximize))
+    check_modelled(fitter.without_penalties(problem.data), problem.wishes.names)
     with seeded(0):
-        return fitter.fresh(data)
+        return note_coding(fitter.fresh(problem.data), problem.form.schema)

@@ -11,10 +11,12 @@ from torch import Tensor
 from botorch_ovr._arguments import MAX_OPTIMA, as_floats, check_count
 from botorch_ovr._seeding import seeded
 from botorch_ovr._torch_state import isolated
+from botorch_ovr.posterior.coding import without_names
 from botorch_ovr.posterior.goal import read_goal
 from botorch_ovr.posterior.latent_gp import read_space
 from botorch_ovr.sampling.optima import find_optima, groups_of_draws, maximize_mean
 from botorch_ovr.space.search_space import SearchSpace
+from botorch_ovr.tables.frames import Table
 
 
 @isolated
@@ -39,7 +41,8 @@ def sample_regret(
         bounds: `2 x d`, the box in which the optimum lies.
         num_samples: The number of paths.
         space: A `SearchSpace`, in place of `bounds`.
-        x: The point (`d`) that would be taken. By default that of `recommend`.
+        x: The point (`d`, or a row of a named space) that would be taken.
+            By default that of `recommend`.
         maximize: False seeks the minimum.
         posterior_transform: Turns several outputs into one weighted sum.
         seed: Fixes the samples. By default they come from torch's global generator.
@@ -48,6 +51,9 @@ def sample_regret(
         `num_samples` regrets of at least 0, in the units of Y.
     """
     count = check_count("num_samples", num_samples, most=MAX_OPTIMA)
+    space, schema = without_names(model, space)
+    if schema is not None and x is not None:
+        x = schema.read(Table("x", x))[0]
     with seeded(0):
         gp, region = read_space(model, bounds, space)
         goal = read_goal(gp, posterior_transform, maximize, None)

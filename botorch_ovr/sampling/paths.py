@@ -12,6 +12,7 @@ from torch import Tensor
 from botorch_ovr._arguments import MAX_OPTIMA, check_count, check_number
 from botorch_ovr._seeding import seeded
 from botorch_ovr._torch_state import isolated, isolated_differentiable
+from botorch_ovr.posterior.coding import answer, without_names
 from botorch_ovr.posterior.feasibility import Constraints
 from botorch_ovr.posterior.goal import Goal, read_goal
 from botorch_ovr.posterior.latent_gp import LatentGP, Route, read_space
@@ -119,7 +120,7 @@ def sample_optima(
     posterior_transform: PosteriorTransform | None = None,
     seed: int | None = None,
     constraints: Constraints | None = None,
-) -> tuple[Tensor, Tensor]:
+) -> tuple[Any, Tensor]:
     """Sample where the optimum may lie. A fast stand-in for BoTorch's `get_optimal_samples`.
 
     Args:
@@ -135,15 +136,18 @@ def sample_optima(
             the best point that its own draw finds feasible, or else the least violating.
 
     Returns:
-        The `M x d` optimal inputs, and the `M x 1` values of their paths there.
+        The `M x d` optimal inputs, and the `M x 1` values of their paths there. With a named space,
+        the inputs are a table.
     """
+    space, schema = without_names(model, space)
     num_optima = check_count("num_optima", num_optima, most=MAX_OPTIMA)
     temperature = check_number("temperature", temperature)
     with seeded(seed):
         gp, region = read_space(model, bounds, space)
         goal = read_goal(gp, posterior_transform, maximize, constraints)
         optima = draw_optima(goal, region, num_optima, temperature)
-    return _in_user_units(optima, goal.objectives[0])
+    points, values = _in_user_units(optima, goal.objectives[0])
+    return answer(points, schema), values
 
 
 def _in_user_units(optima: Optima, objective: Objective) -> tuple[Tensor, Tensor]:

@@ -1,7 +1,8 @@
 """One input: the user's values, and the numbers that stand for them in the model.
 
 Every column has `bounds` and `levels` in the model's numbers, `encode` from the user's values and
-`decode` back to the nearest value that the column allows.
+`decode` back to the nearest value that the column allows. `values_at` undoes `encode` without
+rounding, for messages and pictures.
 """
 
 import math
@@ -83,9 +84,13 @@ class Ranged:
         numbers = np.array(values, dtype=np.float64)
         return np.log10(numbers) if self.range.log else numbers
 
+    def values_at(self, numbers: Any) -> np.ndarray:
+        numbers = np.asarray(numbers, dtype=np.float64)
+        return 10.0**numbers if self.range.log else numbers
+
     def decode(self, numbers: Any) -> list[Any]:
         numbers, span = np.asarray(numbers, dtype=np.float64), self.range
-        values = 10.0**numbers if span.log else numbers
+        values = self.values_at(numbers)
         if span.step is not None:
             steps = np.rint((values - span.lower) / span.step).tolist()
             return self._at([min(max(int(k), 0), self._last) for k in steps])
@@ -132,6 +137,14 @@ class Ordered:
         below = (np.searchsorted(known, numbers) - 1).clip(0, len(known) - 2)
         return below + (numbers - known[below]) / (known[below + 1] - known[below])
 
+    def values_at(self, numbers: Any) -> np.ndarray:
+        numbers = np.asarray(numbers, dtype=np.float64)
+        if not self.by_rank:
+            return numbers
+        known = np.array(self.values, dtype=np.float64)
+        below = np.floor(numbers).clip(0, len(known) - 2).astype(int)
+        return known[below] + (numbers - below) * (known[below + 1] - known[below])
+
     def decode(self, numbers: Any) -> list[Any]:
         levels = self.levels
         return [self.values[i] for i in np.searchsorted((levels[1:] + levels[:-1]) / 2, numbers)]
@@ -153,6 +166,9 @@ class Labelled:
 
     def encode(self, values: Any) -> np.ndarray:
         return np.array([self.labels.index(value) for value in values], dtype=np.float64)
+
+    def values_at(self, numbers: Any) -> np.ndarray:
+        return np.asarray(numbers, dtype=np.float64)
 
     def decode(self, numbers: Any) -> list[Any]:
         positions = np.rint(np.asarray(numbers, dtype=np.float64)).clip(*self.bounds)

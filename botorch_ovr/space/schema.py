@@ -34,6 +34,10 @@ class Schema:
         return [[name, *_coding(c)] for name, c in zip(self.names, self.columns, strict=True)]
 
     @property
+    def is_coded(self) -> bool:
+        return any(scale != "linear" for _, scale, *_ in self.coding)
+
+    @property
     def recoded(self) -> list[str]:
         """The inputs whose numbers in the model are not the user's values."""
         rounded = [isinstance(c, Ranged) and c.rounding > 0 for c in self.columns]

@@ -163,11 +163,14 @@ def space_of(region: Region, schema: Schema | None = None) -> SearchSpace:
     return space
 
 
-def split_names(bounds: Any, space: SearchSpace | None) -> tuple[SearchSpace, Schema | None]:
+def split_names(bounds: Any, space: Any) -> tuple[SearchSpace, Schema | None]:
     """The caller's space in the model's numbers, and how to translate, if it is a named one."""
-    if bounds is None and isinstance(space, SearchSpace) and space._schema is not None:
-        return space_of(space._region), space._schema
-    return resolve_space(bounds, space), None
+    schema = schema_of(space)
+    return resolve_space(bounds, space if schema is None else space_of(space._region)), schema
+
+
+def schema_of(space: Any) -> Schema | None:
+    return space._schema if isinstance(space, SearchSpace) else None
 
 
 def resolve_space(bounds: Any, space: SearchSpace | None) -> SearchSpace:
@@ -194,7 +197,7 @@ def resolve_space(bounds: Any, space: SearchSpace | None) -> SearchSpace:
 
 
 def headers_of(space: SearchSpace) -> tuple[str, ...] | None:
-    return space._names if space._schema is None else space._schema.names
+    return space._names
 
 
 def region_of(space: SearchSpace) -> Region:

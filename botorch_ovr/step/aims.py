@@ -79,9 +79,10 @@ def read_directions(maximize: Any) -> tuple[bool | None, ...]:
     return (check_flag("maximize", maximize),)
 
 
-def read_aims(maximize: Any, limits: Any) -> Aims:
-    """From the public arguments."""
+def read_aims(maximize: Any, limits: Any, names: Sequence[str] | None = None) -> Aims:
+    """From the public arguments, by position. Errors give the `names` that the user wrote."""
     flags = read_directions(maximize)
+    key = dict(enumerate(names or ())).get
     if all(flag is None for flag in flags):
         raise InputDataError("maximize names no objective. Pass True or False for an outcome.")
     if not (limits is None or isinstance(limits, Mapping)):
@@ -89,12 +90,12 @@ def read_aims(maximize: Any, limits: Any) -> Aims:
             f"limits is a {type(limits).__name__}. Pass a dict such as {{1: (None, 0.5)}}, which "
             "keeps the outcome in column 1 at most 0.5."
         )
-    read = {_column(j, len(flags)): _limit(j, limit) for j, limit in (limits or {}).items()}
+    read = {_column(j, len(flags)): _limit(key(j, j), limit) for j, limit in (limits or {}).items()}
     read = {j: limit for j, limit in read.items() if limit != (None, None)}
     for j in (j for j, flag in enumerate(flags) if flag is None and j not in read):
         raise InputDataError(
-            f"maximize[{j}] is None, and limits has no bound for that outcome. Give it a "
-            "direction or a limit, or leave it out."
+            f"maximize[{key(j, j)!r}] is None, and limits has no bound for that outcome. Give it "
+            "a direction or a limit, or leave it out."
         )
     return Aims(flags, read)
 

@@ -16,6 +16,7 @@ from torch import Tensor
 from botorch_ovr._arguments import MAX_BATCH, check_count, check_probability
 from botorch_ovr._seeding import seeded
 from botorch_ovr._torch_state import isolated
+from botorch_ovr.posterior.coding import answer, without_names
 from botorch_ovr.posterior.feasibility import Constraints
 from botorch_ovr.posterior.goal import Goal, read_goal, read_pareto_goal
 from botorch_ovr.posterior.latent_gp import LatentGP, read_space
@@ -40,7 +41,7 @@ def recommend(
     posterior_transform: PosteriorTransform | None = None,
     constraints: Constraints | None = None,
     feasible_probability: float = 0.95,
-) -> Tensor:
+) -> Any:
     """The point of the space with the best posterior mean. The same model gives the same point.
 
     With a nonlinear outcome transform such as `Log`, it is the point of best posterior median. A
@@ -58,13 +59,14 @@ def recommend(
             `OptimizationWarning`.
 
     Returns:
-        A point of shape `d`.
+        A point of shape `d`. With a named space, a table of one row.
     """
+    space, schema = without_names(model, space)
     probability = _check_feasible_probability(feasible_probability)
     with seeded(0):
         gp, region = read_space(model, bounds, space)
         goal = read_goal(gp, posterior_transform, maximize, constraints)
-        return _safe_best(goal, region, 1, probability)[0].to(gp.user_like)
+        return answer(_safe_best(goal, region, 1, probability)[0].to(gp.user_like), schema)
 
 
 @isolated
@@ -79,7 +81,7 @@ def recommend_pareto(
     constraints: Constraints | None = None,
     feasible_probability: float = 0.95,
     num_points: int = 32,
-) -> tuple[Tensor, Tensor]:
+) -> tuple[Any, Tensor]:
     """Points spread over the Pareto set of the posterior mean. The same model gives the same.
 
     If no point beats `ref_point`, those nearest to it are returned, with an `OptimizationWarning`.
@@ -91,8 +93,10 @@ def recommend_pareto(
     All other arguments are those of `MultiObjectiveOVR`.
 
     Returns:
-        The `n x d` points, and their `n x K` predicted objectives, sorted by the first.
+        The `n x d` points, and their `n x K` predicted objectives, sorted by the first. With a
+        named space, the points are a table.
     """
+    space, schema = without_names(model, space)
     count = check_count("num_points", num_points, most=MAX_BATCH)
     probability = _check_feasible_probability(feasible_probability)
     with seeded(0):
@@ -109,7 +113,7 @@ def recommend_pareto(
             message = "No point is predicted to beat ref_point. These are the nearest to it."
             warnings.warn(message, OptimizationWarning, stacklevel=2)
     order = Y[kept, 0].argsort()
-    return X[kept][order].to(gp.user_like), Y[kept][order].to(gp.user_like)
+    return answer(X[kept][order].to(gp.user_like), schema), Y[kept][order].to(gp.user_like)
 
 
 def _check_feasible_probability(value: Any) -> float:
