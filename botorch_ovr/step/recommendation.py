@@ -29,6 +29,8 @@ from botorch_ovr.space.search_space import SearchSpace
 _LEAST_TAIL = 0.001
 # A safe point is about three times as far from every failure as from some success.
 _SAFE = math.log(0.998)
+# As a share of the front's extent in an objective.
+_TRIFLE = 0.005
 
 
 @isolated
@@ -114,6 +116,17 @@ def recommend_pareto(
             warnings.warn(message, OptimizationWarning, stacklevel=2)
     order = Y[kept, 0].argsort()
     return answer(X[kept][order].to(gp.user_like), schema), Y[kept][order].to(gp.user_like)
+
+
+def distinct_trade_offs(Y: Tensor, maximize: Sequence[bool]) -> list[int]:
+    """The rows of a front without near copies, and without those that give much for a trifle."""
+    span = Y.amax(0) - Y.amin(0)
+    gains = Y * (2 * Y.new_tensor(maximize) - 1) / span.where(span > 0, 1.0)
+    kept: list[int] = []
+    for row in gains.sum(-1).argsort(descending=True, stable=True).tolist():
+        if not (gains[kept] >= gains[row] - _TRIFLE).all(-1).any():
+            kept.append(row)
+    return sorted(kept)
 
 
 def _check_feasible_probability(value: Any) -> float:

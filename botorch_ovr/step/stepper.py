@@ -23,7 +23,7 @@ from botorch_ovr.space.search_space import SearchSpace, region_of
 from botorch_ovr.step.aims import Aims
 from botorch_ovr.step.choice import choose_points
 from botorch_ovr.step.design import design_points
-from botorch_ovr.step.recommendation import recommend, recommend_pareto
+from botorch_ovr.step.recommendation import distinct_trade_offs, recommend, recommend_pareto
 
 AcquisitionFactory = Callable[..., VarianceReduction]
 
@@ -108,7 +108,8 @@ class Stepper:
         model = self.fit(data) if model is None else model
         options = self.aims.arguments(data.X)
         if len(self.aims.objectives) > 1:
-            return recommend_pareto(model, space=self.space, **options)[0]
+            X, Y = recommend_pareto(model, space=self.space, **options)
+            return X[distinct_trade_offs(Y, options["maximize"])]
         return recommend(model, space=self.space, **options).unsqueeze(0)
 
 

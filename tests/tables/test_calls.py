@@ -65,7 +65,7 @@ def test_directions_and_limits_go_by_name():
 def test_several_objectives_give_the_front_with_what_is_expected_of_it():
     aims = {"impurity": False, "yield": True}
     front = best_points(BOOK, BOOK, space=SPACE, maximize=aims, predict=True)
-    assert set(front.solvent) == {"ethanol"} and front.heat.nunique() >= 4
+    assert set(front.solvent) == {"ethanol"} and list(front.heat) == list(range(20, 81, 10))
     for name, truth in outcomes(front).items():
         assert_allclose(front[f"{name}_predicted"], truth, rtol=0.05)
         assert (front[f"{name}_lower"] < front[f"{name}_upper"]).all()
