@@ -1,22 +1,31 @@
-"""Calling the objective: here and now, or on the workers of an executor."""
+"""Calling the objective: here and now, or on the workers of an executor.
 
+Ctrl-C can strike between any two lines. So a result is recorded before it is let go, and under a
+key, which makes it harmless to record it twice.
+"""
+
+import traceback
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import torch
-from botorch.exceptions import InputDataError
 from torch import Tensor
 
 from botorch_ovr._torch_state import callers_state
 from botorch_ovr.loop.data import as_outcomes
 
-_RESULT = "The result of objective"
-
 Objective = Callable[[Tensor], Any]
-# Takes `n x d` points, their `n x m` values, and the exception if they failed by one.
-Recorder = Callable[[Tensor, Tensor, BaseException | None], None]
+
+
+class Evaluation(NamedTuple):
+    x: list[float]
+    y: list[float]  # NaN where there is no value
+    error: BaseException | None = None
+
+
+Recorder = Callable[[Hashable, Evaluation], None]
 
 
 class Evaluator(Protocol):
@@ -29,8 +38,8 @@ class Evaluator(Protocol):
     def collect(self) -> None:
         """Wait until something has been recorded."""
 
-    def abandon(self) -> None:
-        """Record what has finished, and cancel the rest."""
+    def wind_down(self, *, patient: bool) -> None:
+        """Record what has finished, and start nothing more. `patient` waits for one that runs."""
 
 
 class InlineEvaluator:
@@ -39,6 +48,7 @@ class InlineEvaluator:
     def __init__(self, objective: Objective, record: Recorder, outcomes: int) -> None:
         self._objective, self._record, self._outcomes = objective, record, outcomes
         self.pending: list[Tensor] = []
+        self._returned: tuple[object, Tensor, Any] | None = None
 
     def submit(self, X: Tensor) -> None:
         self.pending = list(X.split(1))
@@ -46,11 +56,27 @@ class InlineEvaluator:
     def collect(self) -> None:
         X, self.pending = torch.cat(self.pending), []
         with callers_state():
-            values = self._objective(X.clone())
-        self._record(X, as_outcomes(_RESULT, values, len(X), self._outcomes), None)
+            self._returned = (object(), X, self._objective(X.clone()))
+        if malformed := self._record_returned():
+            raise malformed
 
-    def abandon(self) -> None:
+    def wind_down(self, *, patient: bool) -> None:
         self.pending = []
+        self._record_returned()
+
+    def _record_returned(self) -> Exception | None:
+        if self._returned is None:
+            return None
+        batch, X, values = self._returned
+        found, malformed = _read(X, values, self._outcomes)
+        # One bad entry does not spoil the others. A tuple may be anything, such as (values, log).
+        if malformed and isinstance(values, list) and len(values) == len(X) > 1:
+            pairs = zip(X.split(1), values, strict=True)
+            found = [row for x, value in pairs for row in _read(x, value, self._outcomes)[0]]
+        for row, evaluation in enumerate(found):
+            self._record((batch, row), evaluation)
+        self._returned = None
+        return malformed
 
 
 class ExecutorEvaluator:
@@ -79,28 +105,45 @@ class ExecutorEvaluator:
         if fatal := self._record_finished():
             raise fatal
 
-    def abandon(self) -> None:
+    def wind_down(self, *, patient: bool) -> None:
+        self._futures = {future: x for future, x in self._futures.items() if not future.cancel()}
+        if patient:
+            wait(self._futures, return_when=FIRST_COMPLETED)
         self._record_finished()
-        for future in self._futures:
-            future.cancel()
-        self._futures.clear()
 
-    def _record_finished(self) -> Exception | None:
-        """Returns the error, if any, that no later evaluation would escape."""
-        fatal: Exception | None = None
+    def _record_finished(self) -> BaseException | None:
+        """Returns the error, if any, that ends the run."""
+        fatal: BaseException | None = None
         for future in [future for future in self._futures if future.done()]:
-            x = self._futures.pop(future)
+            x, found = self._futures[future], []
             error = RuntimeError("Cancelled.") if future.cancelled() else future.exception()
-            if isinstance(error, BrokenExecutor):
+            if isinstance(error, BrokenExecutor | KeyboardInterrupt):
                 fatal = error
             elif error is None:
-                try:
-                    self._record(x, as_outcomes(_RESULT, future.result(), 1, self._outcomes), None)
-                except InputDataError as malformed:
-                    fatal = malformed
-            elif not isinstance(error, KeyboardInterrupt):
-                self._record(x, torch.full((1, self._outcomes), torch.nan), error)
+                found, malformed = _read(x, future.result(), self._outcomes)
+                fatal = fatal or malformed
+            else:
+                found = [Evaluation(x[0].tolist(), [torch.nan] * self._outcomes, error)]
+            for evaluation in found:
+                self._record(future, evaluation)
+            del self._futures[future]
         return fatal
+
+
+def describe_error(error: BaseException) -> str:
+    """Its type and message, even if its own `__str__` raises."""
+    return "".join(traceback.format_exception_only(error)).strip()
+
+
+def _read(X: Tensor, values: Any, outcomes: int) -> tuple[list[Evaluation], Exception | None]:
+    """The evaluations, or else the reason why `values` cannot be read."""
+    try:
+        Y = as_outcomes("The result of objective", values, len(X), outcomes)
+    except Exception as malformed:
+        shown = values.tolist() if hasattr(values, "tolist") else values
+        malformed.add_note(f"For the points {X.tolist()}, objective returned {shown!r}.")
+        return [], malformed
+    return [Evaluation(x, y) for x, y in zip(X.tolist(), Y.tolist(), strict=True)], None
 
 
 def _evaluate(

@@ -7,6 +7,7 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_ovr._torch_state import isolated
+from botorch_ovr.loop.pickling import pack, portable_error, unpack
 from botorch_ovr.loop.stopping import StoppingRule
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.posterior.snapshot import cast_copy
@@ -61,6 +62,8 @@ class Result:
 
     @cached_property
     def _fitted(self) -> Model | None:
+        if lost := vars(self).get("_lost"):
+            raise RuntimeError(f"{lost}\nX and Y are whole. Pass them to fit_gp or best_points.")
         return self._stepper.fit(self._data) if self._stepper.can_model(self._data) else None
 
     def __repr__(self) -> str:
@@ -68,8 +71,12 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         # The stepper holds the user's functions, which may not pickle.
-        names = ("X", "Y", "errors", "maximize", "regret", "converged", "best_x", "model", "_data")
-        return {name: getattr(self, name) for name in names}
+        names = ("X", "Y", "maximize", "regret", "converged", "_data")
+        state = {name: getattr(self, name) for name in names} | pack(self, ("model", "best_x"))
+        return state | {"errors": {row: portable_error(e) for row, e in self.errors.items()}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(unpack(state))
 
 
 def _narrowed(tensor: Tensor, space: SearchSpace) -> Tensor:

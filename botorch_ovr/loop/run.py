@@ -1,12 +1,14 @@
 """The state of a run: its data, and whether the design or the model chooses next."""
 
+from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from botorch_ovr._seeding import draw_seed, seeded, step_seed
+from botorch_ovr._seeding import seeded, step_seed
+from botorch_ovr.loop.evaluation import Evaluation
 from botorch_ovr.loop.regret import sample_regret
 from botorch_ovr.loop.result import Result
 from botorch_ovr.loop.stopping import StoppingRule
@@ -18,21 +20,50 @@ from botorch_ovr.step.stepper import Stepper
 
 
 class Run:
+    """
+    Args:
+        initial: The data that the user brought.
+        earlier: What the run had evaluated when it was interrupted.
+    """
+
     def __init__(
         self,
         stepper: Stepper,
-        data: Observations,
+        initial: Observations,
+        earlier: Sequence[Evaluation],
         noise: float | None,
         design_size: int,
-        seed: int | None,
+        seed: int,
         rule: StoppingRule,
     ) -> None:
         self._stepper, self._noise, self._design_size = stepper, noise, design_size
-        # One seed also without the user's, so that all design points come from one sequence.
-        self._seed = draw_seed() if seed is None else seed
-        self._rule = rule
-        self._errors: dict[int, BaseException] = {}
-        self.data = self._observations(data.X, data.Y)
+        self._seed, self._rule = seed, rule
+        self._recorded: dict[Hashable, Evaluation] = dict(enumerate(earlier))
+        self._first, self._data = len(initial), self._observations(initial.X, initial.Y)
+
+    def record(self, key: Hashable, evaluation: Evaluation) -> None:
+        self._recorded[key] = evaluation
+
+    @property
+    def evaluations(self) -> list[Evaluation]:
+        """Those that count toward the budget."""
+        return list(self._recorded.values())
+
+    @property
+    def data(self) -> Observations:
+        data = self._data
+        if new := self.evaluations[len(data) - self._first :]:
+            X = torch.cat([data.X, data.X.new_tensor([evaluation.x for evaluation in new])])
+            Y = torch.cat([data.Y, data.Y.new_tensor([evaluation.y for evaluation in new])])
+            self._data = self._observations(X, Y)
+        return self._data
+
+    def catch_up(self, budget: int, q: int) -> None:
+        """Bring the stepper to where the earlier evaluations, in batches of `q`, had left it."""
+        if len(self._recorded) < budget:
+            steps = (self.data[:n] for n in range(self._first, len(self.data), q))
+            with seeded(self._seed):
+                self._stepper.replay(d for d in steps if len(d.successes) + q > self._design_size)
 
     def next_points(self, count: int, in_flight: list[Tensor]) -> Tensor:
         """Up to `count` points, in the dtype of the space."""
@@ -61,15 +92,10 @@ class Run:
                 raise
         return in_space_dtype(self._stepper.space, points)
 
-    def record(self, X: Tensor, Y: Tensor, error: BaseException | None) -> None:
-        data = self.data
-        if error is not None:
-            self._errors[len(data)] = error
-        X, Y = torch.cat([data.X, X.to(data.X)]), torch.cat([data.Y, Y.to(data.Y)])
-        self.data = self._observations(X, Y)
-
     def result(self) -> Result:
-        return Result(self.data, self._errors, self._stepper, self._rule)
+        rows = enumerate(self.evaluations, start=self._first)
+        errors = {row: each.error for row, each in rows if each.error is not None}
+        return Result(self.data, errors, self._stepper, self._rule)
 
     def may_stop(self) -> bool:
         """Record the regret, if that is asked for, from the end of the design on."""

@@ -1,6 +1,6 @@
 """The model of all outcomes, once or at each step of a run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, Protocol
 
@@ -65,6 +65,12 @@ class Fitter:
     def held(self, data: Observations) -> Model:
         """A model of other data with the last step's hyperparameters, as for cross-validation."""
         return self._join(data, [partial(model.step, refit=False) for model in self._models])
+
+    def replay(self, steps: Iterable[Observations]) -> None:
+        """Continue as if `step` had been called with each. Only those since a refit matter."""
+        taken = list(steps) if self._refit_every > 1 else []
+        for data in taken[len(taken) - len(taken) % self._refit_every :]:
+            self.step(data)
 
     def without_penalties(self, data: Observations) -> Observations:
         """The same rows, with NaN for each value that only says that the experiment failed."""

@@ -1,7 +1,7 @@
 """One step of a run: from data to the next points, or to a recommendation."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -94,6 +94,10 @@ class Stepper:
             **{k: v(iteration) if callable(v) else v for k, v in self._settings.items()},
         )
         return choose_points(acquisition, self._region, data, pending, q, avoid=avoid)
+
+    def replay(self, steps: Iterable[Observations]) -> None:
+        """Continue as if `propose` had been called with each of these."""
+        self._fitter.replay(filter(self.can_model, steps))
 
     def can_model(self, data: Observations) -> bool:
         return self.without_penalties(data).has_every_outcome

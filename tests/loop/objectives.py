@@ -17,3 +17,16 @@ def crashing(X, parent):
     if X[0, 0] > 0.75 and os.getpid() != parent:
         os._exit(1)
     return bowl(X)
+
+
+def stopping_at(count, error):
+    """The bowl for `count` points, which it lists in `seen`. Then it raises."""
+
+    def objective(X):
+        if len(objective.seen) + len(X) > count:
+            raise error
+        objective.seen.extend(X.tolist())
+        return bowl(X)
+
+    objective.seen = []
+    return objective
