@@ -8,8 +8,8 @@ export OMP_NUM_THREADS := 1
 
 .PHONY: demo test lint docs speed tutorials notebooks test-lowest test-install
 
-demo: $(VENV)/.package
-	$(BIN)/python examples/hartmann6.py
+demo: $(VENV)/.demo
+	$(BIN)/python examples/tune_network.py
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
@@ -50,6 +50,10 @@ $(VENV)/.torch: constraints.txt
 
 $(VENV)/.package: $(VENV)/.torch pyproject.toml
 	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.demo: $(VENV)/.package
+	$(INSTALL) --editable '.[demo]'
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.package

@@ -46,6 +46,7 @@ def main(folder: Path) -> None:
         f"git+{(folder / 'clone').as_uri()}": readme,
         f"{wheel}[ax]": code_of("docs/ax.md"),
         f"{wheel}[plot]": code_of("docs/diagnostics.md"),
+        f"{wheel}[demo]": (ROOT / "examples" / "tune_network.py").read_text(encoding="utf-8"),
         f"{wheel}[benchmarks]": readme + "import distributed, joblib, numpyro",
         f"{wheel}[docs]": "import botorch_ovr.ax, botorch_ovr.plotting, jupytext, mkdocs",
         f"{wheel}[dev]": "import botorch_ovr.ax, botorch_ovr.plotting, distributed, pytest",
