@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[1]
 def test_imports_point_down_the_table_of_the_code_map():
     text = (ROOT / "docs" / "code.md").read_text(encoding="utf-8").split("\n## ")[0]
     order = re.findall(r"^\| `(\w+)` \|", text, flags=re.MULTILINE)
-    order += ["_seeding", "_arguments", "_torch_state"]
+    order += ["_progress", "_seeding", "_arguments", "_torch_state"]
     package = ROOT / "botorch_ovr"
     for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
         part = path.relative_to(package).parts[0].removesuffix(".py")

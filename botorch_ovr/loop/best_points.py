@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from botorch_ovr._progress import showing
 from botorch_ovr._torch_state import isolated
 from botorch_ovr.loop.data import check_modelled
 from botorch_ovr.loop.prediction import check_predict, predictions
@@ -22,6 +23,7 @@ def best_points(
     maximize: bool | Sequence[bool | None] | Mapping[str, bool | None] = True,
     limits: Mapping[Any, tuple[float | None, float | None]] | None = None,
     predict: bool = False,
+    progress: bool = True,
 ) -> Any:
     """The points that the data recommend. The same data give the same points.
 
@@ -37,6 +39,7 @@ def best_points(
     data, predict = problem.data, check_predict(predict, problem)
     stepper = Stepper(problem.space, problem.wishes.aims())
     check_modelled(stepper.without_penalties(data), problem.wishes.names)
-    model = stepper.fit(data)
-    points = stepper.recommend(data, model)
+    with showing(progress):
+        model = stepper.fit(data)
+        points = stepper.recommend(data, model)
     return problem.form.write(points, predictions(model, points, problem) if predict else None)

@@ -5,6 +5,7 @@ from typing import Any
 
 from botorch.models.model import Model
 
+from botorch_ovr._progress import showing
 from botorch_ovr._seeding import seeded
 from botorch_ovr._torch_state import isolated
 from botorch_ovr.loop.data import check_modelled
@@ -24,6 +25,7 @@ def fit_gp(
     space: SearchSpace | None = None,
     train_Yvar: Any = None,
     maximize: bool | Sequence[bool | None] | Mapping[str, bool | None] = True,
+    progress: bool = True,
 ) -> Model:
     """Fit the GP that `suggest` and `optimize` use. The same data give the same model.
 
@@ -39,5 +41,5 @@ def fit_gp(
     problem = read_problem(train_X, train_Y, train_Yvar, bounds, space, maximize)
     fitter = Fitter(region_of(problem.space), read_directions(problem.wishes.maximize))
     check_modelled(fitter.without_penalties(problem.data), problem.wishes.names)
-    with seeded(0):
+    with showing(progress), seeded(0):
         return note_coding(fitter.fresh(problem.data), problem.form.schema)

@@ -8,6 +8,7 @@ from botorch.exceptions import OptimizationWarning
 from botorch.models.model import Model
 
 from botorch_ovr._arguments import MAX_BATCH, check_count
+from botorch_ovr._progress import showing
 from botorch_ovr._seeding import check_seed, seeded, step_seed
 from botorch_ovr._torch_state import isolated
 from botorch_ovr.loop.prediction import check_predict, predictions
@@ -36,6 +37,7 @@ def suggest(
     c: float | None = None,
     make_model: Callable[..., Model] | None = None,
     fit_model: Callable[[Model], Any] | None = None,
+    progress: bool = True,
 ) -> Any:
     """Fit a model to the data, and propose the next points.
 
@@ -70,6 +72,7 @@ def suggest(
         make_model: Builds an unfitted model from `(X, Y)`, or from `(X, Y, Yvar)` if the noise is
             known. It is called for each outcome. By default the model of `fit_gp`.
         fit_model: Fits that model in place. By default it maximises the marginal likelihood.
+        progress: Whether a call that has run for three seconds shows a bar on stderr.
 
     Returns:
         `q x d` points of the space, or with a named space a table of `q` rows. If a finite space
@@ -94,7 +97,7 @@ def suggest(
     )
 
     # Users call this in a loop with one seed, and each call must still draw new paths.
-    with seeded(step_seed(check_seed(seed), len(data) + len(pending))):
+    with showing(progress), seeded(step_seed(check_seed(seed), len(data) + len(pending))):
         points = stepper.propose(data, pending, q, warm=False)
     if len(points) < q:
         warnings.warn(

@@ -9,6 +9,7 @@ from botorch.models import ModelListGP
 from botorch.models.model import Model
 
 from botorch_ovr._arguments import check_count
+from botorch_ovr._progress import begin
 from botorch_ovr.model.custom import CustomModel, call_factory, check_factory
 from botorch_ovr.model.failures import find_lasting_gaps, find_penalties, fit_success
 from botorch_ovr.model.gp import Blueprint
@@ -83,6 +84,7 @@ class Fitter:
         )
 
     def _join(self, data: Observations, fits: Sequence[Callable[[Observations], Model]]) -> Model:
+        begin("Fitting the model")
         measured = self.without_penalties(data)
         models = [fit(measured.outcome(j).successes) for j, fit in enumerate(fits)]
         model = models[0] if len(models) == 1 else ModelListGP(*models)

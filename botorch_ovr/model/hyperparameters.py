@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
+from botorch_ovr._progress import tick
 from botorch_ovr.model import priors
 from botorch_ovr.model.evidence import Evidence, Losses
 from botorch_ovr.model.inputs import Array, Inputs, as_array
@@ -76,6 +77,7 @@ def most_probable(evidence: Evidence, start: Array | None = None) -> Array:
 
     def loss(theta: Array) -> tuple[float, Array]:
         nonlocal best, least
+        tick()
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
             value, gradient = evidence(theta)
             if np.isfinite(value) and np.isfinite(gradient).all():

@@ -9,6 +9,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from botorch_ovr._progress import tick
+
 # Maps points and the indices of their starts to values and gradients.
 Slopes = Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]
 
@@ -61,6 +63,7 @@ def ascend(
     race = None if rivals is None else _Race(rivals, x)
 
     for step in range(max_steps):
+        tick()
         free = torch.where(gradient > 0, x < upper, x > lower)
         pull = gradient * free
         direction = (H * pull.unsqueeze(-2)).sum(-1) * free

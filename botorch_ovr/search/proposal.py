@@ -7,6 +7,7 @@ from botorch.acquisition import AcquisitionFunction
 from botorch.exceptions import InputDataError
 from torch import Tensor
 
+from botorch_ovr._progress import tick
 from botorch_ovr.search.functions import SingleFunction
 from botorch_ovr.search.maximizer import Effort, maximize
 from botorch_ovr.space.candidates import draw_candidates
@@ -62,6 +63,7 @@ def propose(
             if point is None:
                 break
             points = torch.cat([points, point])
+            tick(1)
     finally:
         if q > 1:
             acquisition.set_X_pending(pending)

@@ -11,6 +11,7 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_ovr._arguments import MAX_BATCH, MAX_OPTIMA, check_count, check_number
+from botorch_ovr._progress import begin
 from botorch_ovr._seeding import seeded
 from botorch_ovr.acquisition.base import VarianceReduction
 from botorch_ovr.acquisition.multi_objective import MultiObjectiveOVR
@@ -86,6 +87,7 @@ class Stepper:
         model = self._fitter.step(data) if warm else self._fitter.fresh(data)
         if self._holds_the_model:
             mark_private(model)
+        begin("Choosing points", q)
         acquisition = self._acquisition(
             model,
             space=self.space,
@@ -110,6 +112,7 @@ class Stepper:
     def recommend(self, data: Observations, model: Model | None = None) -> Tensor:
         """One row for one objective, and the Pareto set for several. `model` is from `fit`."""
         model = self.fit(data) if model is None else model
+        begin("Finding the best points")
         options = self.aims.arguments(data.X)
         if len(self.aims.objectives) > 1:
             X, Y = recommend_pareto(model, space=self.space, **options)
