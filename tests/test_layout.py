@@ -22,4 +22,4 @@ def test_imports_point_down_the_table_of_the_code_map():
 
 def test_the_reference_lists_every_public_name():
     listed = re.findall(r"^::: botorch_ovr\.(\w+)", (ROOT / "docs" / "api.md").read_text(), re.M)
-    assert set(listed) == {*botorch_ovr.__all__, "ax", "plotting"}
+    assert set(listed) == {*botorch_ovr.__all__, "ax", "optuna", "plotting"}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-for requirement in (*project["dependencies"], *extras["ax"], *extras["plot"]):
+for requirement in (*project["dependencies"], *extras["ax"], *extras["optuna"], *extras["plot"]):
     bound = re.match(r"([\w-]+)>=([\d.]+)", requirement)
     if bound is None:
         raise SystemExit(f"{requirement} has no lower bound.")

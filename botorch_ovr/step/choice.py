@@ -8,7 +8,10 @@ from torch import Tensor
 from botorch_ovr.acquisition.base import VarianceReduction
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.search.proposal import SpaceExhaustedError, propose
+from botorch_ovr.space.candidates import draw_candidates
 from botorch_ovr.space.region import Region
+
+_REPEAT_CANDIDATES = 4096
 
 
 def choose_points(
@@ -45,3 +48,16 @@ def choose_points(
         if not noisy or len(pending) == 0:
             raise
     return propose(acquisition, region, q, avoid=barred, distinct=False, hints=hints)
+
+
+def least_tried(region: Region, tried: Tensor, failed: Tensor, pending: Tensor) -> Tensor:
+    """`1 x d`, the point to repeat for a host that goes on after a finite space has run out.
+
+    If it can be helped it is not pending, and next to that, it has not failed.
+    """
+    points = draw_candidates(region, _REPEAT_CANDIDATES)
+    for rows in (pending, failed, tried):
+        distinct, index = region.blank(torch.cat([points, rows])).unique(dim=0, return_inverse=True)
+        counts = index[len(points) :].bincount(minlength=len(distinct))[index[: len(points)]]
+        points = points[counts == counts.min()]
+    return points[:1]

@@ -72,17 +72,20 @@ class Stepper:
         *,
         avoid: Tensor | None = None,
         warm: bool = True,
+        within: SearchSpace | None = None,
     ) -> Tensor:
         """Up to `q` points, as `choose_points` gives them. Without a model they fill the space.
 
         Args:
             warm: False if this is the only step, which then saves the fit to start from.
+            within: The part of the space to search in this step. The model covers the whole.
         """
+        space = self.space if within is None else within
         if not self.can_model(data):
             if len(data.successes):
                 _warn_of_no_model(self.without_penalties(data))
             taken = [data.X, pending] if avoid is None else [data.X, pending, avoid]
-            return design_points(self._region, q, torch.cat(taken))
+            return design_points(region_of(space), q, torch.cat(taken))
         iteration = len(data) + len(pending) + 1
         model = self._fitter.step(data) if warm else self._fitter.fresh(data)
         if self._holds_the_model:
@@ -90,12 +93,12 @@ class Stepper:
         begin("Choosing points", q)
         acquisition = self._acquisition(
             model,
-            space=self.space,
+            space=space,
             X_pending=pending[-(MAX_BATCH - q + 1) :] if len(pending) else None,
             **self.aims.arguments(data.X),
             **{k: v(iteration) if callable(v) else v for k, v in self._settings.items()},
         )
-        return choose_points(acquisition, self._region, data, pending, q, avoid=avoid)
+        return choose_points(acquisition, region_of(space), data, pending, q, avoid=avoid)
 
     def replay(self, steps: Iterable[Observations]) -> None:
         """Continue as if `propose` had been called with each of these."""
