@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 from botorch.acquisition import FixedFeatureAcquisitionFunction, PosteriorMean
 from botorch.acquisition.cost_aware import InverseCostWeightedUtility
@@ -23,7 +24,7 @@ from benchmarks.regret.functions import sobol, unit_cube
 from benchmarks.speed.timing import Task, ready
 from botorch_ovr import MultiObjectiveOVR
 
-_OBJECTIVES = {"temperature": 0.7, "c": 1e-4, "num_optima": 64}
+_OBJECTIVES: dict[str, Any] = {"temperature": 0.7, "c": 1e-4, "num_optima": 64}
 SIZE = 40
 
 

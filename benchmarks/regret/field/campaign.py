@@ -115,7 +115,8 @@ def _spread_points(landscape: Landscape, count: int, seed: int) -> list[Point]:
         tuple(kind.at(share) for kind, share in zip(landscape.inputs, row, strict=True))
         for row in shares.tolist()
     )
-    return list(dict.fromkeys(points))[:count]
+    distinct: list[Point] = list(dict.fromkeys(points))
+    return distinct[:count]
 
 
 def _median_regret(landscape: Landscape) -> float:

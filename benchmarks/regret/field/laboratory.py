@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from benchmarks.regret.field.landscape import Category, Integer, Landscape, Real
+from benchmarks.regret.field.landscape import Category, Input, Integer, Landscape, Real
 from benchmarks.regret.functions import Function
 from benchmarks.regret.paper import emulators
 
@@ -53,7 +53,7 @@ def reaction_table(name: str, ordered: int = 0) -> Landscape:
     losses = np.full([code.max() + 1 for code in codes], np.nan)
     losses[tuple(codes)] = -table["yield"]
     split = losses.ndim - ordered
-    inputs = [
+    inputs: list[Input] = [
         *(Category(size) for size in losses.shape[:split]),
         *(Integer(0, size - 1) for size in losses.shape[split:]),
     ]

@@ -82,7 +82,14 @@ def _log_loss(model: Any, X: np.ndarray, y: np.ndarray) -> float:
     return metrics.log_loss(y, model.predict_proba(X))
 
 
-_SGD = [Real(-4, 1), Real(-6, 0), Real(0, 1), Integer(1, 30), *[Category(3)] * 2, Category(2)]
+_SGD: list[Input] = [
+    Real(-4, 1),
+    Real(-6, 0),
+    Real(0, 1),
+    Integer(1, 30),
+    *[Category(3)] * 2,
+    Category(2),
+]
 # The inputs, the model, the data, the loss and its resolution.
 _TASKS: dict[str, tuple[list[Input], Callable[..., Any], str, Callable[..., float], float]] = {
     "svr": (

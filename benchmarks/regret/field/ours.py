@@ -22,6 +22,8 @@ class Optimize:
     options: tuple[tuple[str, Any], ...] = ()
 
     def drive(self, campaign: Campaign, seed: int) -> None:
+        began = time.process_time()
+
         def objective(X: Tensor) -> Tensor:
             campaign.seconds += time.process_time() - began
             return X.new_tensor(campaign.evaluate(X.tolist()))
@@ -33,7 +35,6 @@ class Optimize:
                 campaign.recommend(result.best_x.tolist())
             began = time.process_time()
 
-        began = time.process_time()
         optimize(
             objective,
             space=SearchSpace(**space_arguments(campaign.inputs)),
