@@ -17,8 +17,9 @@ Work = Callable[[], object]
 
 
 def _among_candidates(size: int, count: int) -> Work:
-    points, losses = (torch.tensor(part, dtype=torch.float64) for part in Case(count, 10).data(0))
-    X, Y = points[:size], losses[:size]
+    torch.manual_seed(0)
+    points = 20 * torch.rand(count, 10, dtype=torch.float64) - 10
+    X, Y = points[:size], Case(size, 10).losses(points[:size].tolist())
     return lambda: suggest(X, Y, space=SearchSpace(choices=points), maximize=False, seed=0)
 
 

@@ -44,7 +44,7 @@ def draw(path: Path, scores: Scores, methods: Sequence[str], yardstick: str, our
     right.set_yticks(range(len(order)), [label for label, _ in looks])
     right.tick_params(axis="y", length=0)
     right.invert_yaxis()
-    right.margins(x=0.14)
+    right.margins(x=0.18)
     right.set(title="At the end (lower is better)", xlabel=f"regret / {yardstick}'s, 95% interval")
     for axes in (left, right):
         axes.spines[["top", "right"]].set_visible(False)
