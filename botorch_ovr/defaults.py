@@ -23,8 +23,12 @@ SETTINGS_BY_GOAL: Mapping[str, Mapping[str, Any]] = MappingProxyType(
     {
         "plain": ACQUISITION_SETTINGS,
         # Cooler paths find no feasible region but the known one.
-        "constraints": MappingProxyType({"harvest": 0.7, "temperature": 0.7, "c": 1e-4, "num_optima": 32}),
+        "constraints": MappingProxyType(
+            {"harvest": 0.7, "temperature": 0.7, "c": 1e-4, "num_optima": 32}
+        ),
         "fidelities": MappingProxyType({"temperature": 0.4, "c": 1e-4, "num_optima": 32}),
-        "objectives": MappingProxyType({"harvest": 0.7, "temperature": 0.7, "c": 1e-4, "num_optima": 64}),
+        "objectives": MappingProxyType(
+            {"harvest": 0.7, "temperature": 0.7, "c": 1e-4, "num_optima": 64}
+        ),
     }
 )

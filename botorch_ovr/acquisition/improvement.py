@@ -101,7 +101,7 @@ class Improvement:
             with seeded(self._seed + key):
                 uniform = sobol(self._count, points * gp.num_outputs).clamp(1e-9, 1 - 1e-9)
             normals = self._temperature * torch.special.ndtri(uniform).to(gp.like)
-            self._normals[key] = normals.view(self._count, points, -1)
+            self._normals[key] = normals.view(self._count, points, -1) * self._goal.orientation
         return self._normals[key]
 
     def _joined(self, pieces: list[Tensor]) -> Tensor:

@@ -11,12 +11,16 @@ from torch import Tensor
 from botorch_ovr._arguments import MAX_OPTIMA, as_floats, check_count
 from botorch_ovr._seeding import seeded
 from botorch_ovr._torch_state import isolated
+from botorch_ovr.model.uncertainty import plausible_models
 from botorch_ovr.posterior.coding import without_names
 from botorch_ovr.posterior.goal import read_goal
-from botorch_ovr.posterior.latent_gp import read_space
+from botorch_ovr.posterior.latent_gp import LatentGP, read_space
 from botorch_ovr.sampling.optima import find_optima, groups_of_draws, maximize_mean
 from botorch_ovr.space.search_space import SearchSpace
 from botorch_ovr.tables.frames import Table
+
+# Samples of the hyperparameters. Each costs a search of its own.
+_MEMBERS = 8
 
 
 @isolated
@@ -34,7 +38,8 @@ def sample_regret(
     """Sample the posterior of the regret, f(x*) − f(x): what stopping now would give away.
 
     Each sample compares one path's optimum with the same path at `x`. Take `.mean()` or
-    `.quantile(0.95)` of the result. It is only as right as the model.
+    `.quantile(0.95)` of the result. For a model from `fit_gp`, the paths also carry the uncertainty
+    of its hyperparameters and its prior mean. Any other model is taken at its word.
 
     Args:
         model: A fitted model with a Gaussian posterior.
@@ -62,8 +67,13 @@ def sample_regret(
         raise InputDataError(f"x has shape {tuple(point.shape)}. Pass one point of {gp.dim}.")
     point, regrets = point.view(1, -1), []
     with seeded(seed), torch.no_grad():
-        for draws in groups_of_draws(goal, count, temperature=1.0):
-            draws.pin(point)
-            best = find_optima(draws, goal, region, hint=point).latent
-            regrets.append((goal.values(best) - goal.values(draws.at(point)[:, 0])) * goal.signs)
+        members = plausible_models(model, min(count, _MEMBERS))
+        for i, member in enumerate(members):
+            if member is not model:
+                own = LatentGP(member, region.bounds)
+                goal = read_goal(own, posterior_transform, maximize, None)
+            for draws in groups_of_draws(goal, len(range(i, count, len(members))), temperature=1.0):
+                draws.pin(point)
+                best = goal.values(find_optima(draws, goal, region, hint=point).latent)
+                regrets.append((best - goal.values(draws.at(point)[:, 0])) * goal.signs)
     return torch.cat(regrets)[:, 0].clamp_min(0).to(gp.user_like)

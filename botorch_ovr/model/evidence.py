@@ -20,14 +20,17 @@ _BEND_STEP = 1e-5
 
 @dataclass(frozen=True)
 class Losses:
-    """One outcome, turned so that 0 is the best value and 1 the median. One entry for each row."""
+    """One outcome, turned so that 0 is the best value and 1 the worst. One entry for each row."""
 
     values: Array
     variances: Array | None  # None if the noise is inferred
     expect_the_worst: bool
+    fixed: bool = False  # True for values that are to be taken as they are
 
     def warped(self, bend: float) -> tuple[Array, Array | None, float]:
         """The standardised values less the prior mean, their noise, and the log of the Jacobian."""
+        if self.fixed:
+            return self.values, self.variances, 0.0
         u, curvature = self.values, math.expm1(bend)
         w = np.log1p(curvature * u) / curvature if curvature else u
         std = (w.std(ddof=1) if len(w) > 1 else 0.0) or 1.0
@@ -62,15 +65,14 @@ class Evidence:
         self._modes, self._precisions = np.log(modes), widths**-2
         self.lower = np.append(np.log(lower) + _INSIDE, 0.0)
         self.upper = np.append(np.log(upper) - _INSIDE, most_bend)
-        self.cold_start = np.append(self._modes, min(math.log(2), most_bend))
+        self.cold_start = np.append(self._modes, most_bend / 3)
 
     def __call__(self, theta: Array) -> tuple[float, Array]:
         """Up to a constant. Raises `LinAlgError` where rounding leaves no covariance."""
         a, b = self._ordered.shape[1], len(self._differs)
-        Z, rates = self._ordered * np.exp(-theta[:a]), np.exp(-theta[a : a + b]) / max(b, 1)
+        Z, rates = self._scaled(theta)
         kernel, falloff = self._kernel(Z, rates, math.exp(theta[-3]))
-        y, known_noise, jacobian = self._losses.warped(theta[-1])
-        noise = np.full_like(y, math.exp(theta[-2])) if known_noise is None else known_noise
+        y, noise, jacobian = self._rows(theta)
         value, by_kernel, by_y, by_noise = _likelihood(kernel, self._point, y, noise)
 
         gradient = np.zeros_like(theta)
@@ -79,7 +81,7 @@ class Evidence:
         by_kernel *= kernel
         gradient[a : a + b] = rates * [by_kernel.sum(where=differs) for differs in self._differs]
         gradient[-3] = by_kernel.sum()
-        gradient[-2] = by_noise @ noise if known_noise is None else 0.0
+        gradient[-2] = by_noise @ noise if self._losses.variances is None else 0.0
         # The warp costs one pass over the rows, so a difference is as cheap as a formula.
         next_y, next_noise, next_jacobian = self._losses.warped(theta[-1] + _BEND_STEP)
         change = by_y @ (next_y - y) + next_jacobian - jacobian
@@ -87,6 +89,23 @@ class Evidence:
         gradient[-1] = change / _BEND_STEP
         prior, prior_gradient = self._prior(theta)
         return value + jacobian + prior, gradient + prior_gradient
+
+    def prior_mean(self, theta: Array) -> tuple[float, float]:
+        """The posterior mean and σ of a constant by which the prior mean is off."""
+        y, noise = self._rows(theta)[:2]
+        precision = np.bincount(self._point, 1 / noise)
+        covariance = self._kernel(*self._scaled(theta), math.exp(theta[-3]))[0]
+        weights = np.linalg.solve(covariance + np.diag(1 / precision), np.ones(len(precision)))
+        total = weights.sum() + priors.MEAN_WIDTH**-2
+        return weights @ (np.bincount(self._point, y / noise) / precision) / total, total**-0.5
+
+    def _scaled(self, theta: Array) -> tuple[Array, Array]:
+        a, b = self._ordered.shape[1], len(self._differs)
+        return self._ordered * np.exp(-theta[:a]), np.exp(-theta[a : a + b]) / max(b, 1)
+
+    def _rows(self, theta: Array) -> tuple[Array, Array, float]:
+        y, noise, jacobian = self._losses.warped(theta[-1])
+        return y, np.full_like(y, math.exp(theta[-2])) if noise is None else noise, jacobian
 
     def _kernel(self, Z: Array, rates: Array, outputscale: float) -> tuple[Array, Array]:
         """The covariances, and −2 times their derivatives in the squared distance."""

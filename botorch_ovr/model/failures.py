@@ -83,7 +83,7 @@ def fit_success(X: Tensor, failed: Tensor, region: Region) -> Success | None:
         return None
     # Failure mostly hangs on one or two inputs. A GP of the labels tells which.
     inputs, labels = Inputs.of(region, X), Observations(X, failed.to(X).unsqueeze(-1))
-    evidence = evidence_of(labels, inputs, Scale(0.0, 1.0, 1.0), directed=False, warp=False)
+    evidence = evidence_of(labels, inputs, Scale(0.0, 1.0), directed=False)
     rates = X.new_tensor(np.exp(-most_probable(evidence)[: region.dim]))
     ordered, categories = inputs.ordered, inputs.categories
     rate, is_category = X.new_zeros(region.dim), torch.zeros_like(X[0], dtype=torch.bool)

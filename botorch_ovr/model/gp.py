@@ -74,7 +74,7 @@ class Blueprint:
         data, scale = self.data, self.scale
         # BoTorch's threshold for a constant Y is absolute, and would depend on the units.
         least_std = max(1e-14 * abs(scale.best), torch.finfo(data.Y.dtype).tiny)
-        bend = math.expm1(self.theta[-1]) / scale.gap if scale.worst != scale.best else 0.0
+        bend = math.expm1(self.theta[-1]) / scale.span if scale.worst != scale.best else 0.0
         warp = Warp(scale.best, scale.worst, bend, min_stdv=least_std).to(data.Y)
         Yvar, likelihood = data.Yvar, None
         if Yvar is None:
@@ -95,15 +95,8 @@ class Blueprint:
 
     def set_hyperparameters(self, model: SingleTaskGP) -> None:
         """For a model that was made from `arguments`."""
-        values, targets = self.data.X.new_tensor(np.exp(self.theta[:-1])), model.train_targets
-        correlation = model.covar_module.base_kernel
-        factors = getattr(correlation, "kernels", [correlation])
-        lengthscales = values[:-2].split([factor.ard_num_dims for factor in factors])
-        for factor, lengthscale in zip(factors, lengthscales, strict=True):
-            factor.lengthscale = lengthscale
-        model.covar_module.outputscale = values[-2]
-        if self.data.Yvar is None:
-            model.likelihood.noise = values[-1]
+        set_kernel_and_noise(model, self.theta)
+        targets = model.train_targets
         if self.maximize is not None:
             model.mean_module.constant = targets.min() if self.maximize else targets.max()
             note_direction(model, self.maximize)
@@ -135,6 +128,22 @@ class Blueprint:
             outputscale_prior=priors.OUTPUTSCALE.prior(),
             outputscale_constraint=priors.OUTPUTSCALE.constraint(),
         )
+
+
+def factors_of(model: SingleTaskGP) -> list[Kernel]:
+    """The kernel of the ordered inputs, then that of the categories. Either may be absent."""
+    correlation = model.covar_module.base_kernel
+    return list(getattr(correlation, "kernels", [correlation]))
+
+
+def set_kernel_and_noise(model: SingleTaskGP, theta: Array) -> None:
+    values, factors = model.train_targets.new_tensor(np.exp(theta[:-1])), factors_of(model)
+    lengthscales = values[:-2].split([factor.ard_num_dims for factor in factors])
+    for factor, lengthscale in zip(factors, lengthscales, strict=True):
+        factor.lengthscale = lengthscale
+    model.covar_module.outputscale = values[-2]
+    if type(model.likelihood) is GaussianLikelihood:
+        model.likelihood.noise = values[-1]
 
 
 def _options(law: priors.Hyperprior, columns: list[int], *, alone: bool) -> dict[str, Any]:

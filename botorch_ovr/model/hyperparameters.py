@@ -1,7 +1,8 @@
 """The fit: the most probable hyperparameters and warp of one outcome."""
 
+import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -21,11 +22,10 @@ _OPTIONS = {"ftol": 1e-7, "gtol": 0.02, "maxiter": 100, "maxls": 8, "maxcor": 20
 
 @dataclass(frozen=True)
 class Scale:
-    """Y = best + gap · loss, where the gap reaches from the best value to the median."""
+    """Y = best + span · loss, where the loss is 0 at the best value and 1 at the worst."""
 
     best: float
     worst: float
-    gap: float
 
     @classmethod
     def of(cls, Y: Array, maximize: bool | None) -> "Scale":
@@ -33,11 +33,11 @@ class Scale:
         # An outcome with no direction has its long tail compressed, whichever side that is on.
         high_is_best = median - low > high - median if maximize is None else maximize
         best, worst = (high, low) if high_is_best else (low, high)
-        others = Y[~is_rounding(Y, best)]
-        if len(others) == 0:
-            return cls(best, best, -1.0 if high_is_best else 1.0)
-        on_plateau = len(others) <= len(Y) / 2
-        return cls(best, worst, (float(np.median(others)) if on_plateau else median) - best)
+        return cls(best, best if is_rounding(Y, best).all() else worst)
+
+    @property
+    def span(self) -> float:
+        return (self.worst - self.best) or 1.0
 
 
 def is_rounding(Y: Array, value: float) -> Array:
@@ -46,28 +46,38 @@ def is_rounding(Y: Array, value: float) -> Array:
 
 
 def evidence_of(
-    data: Observations, inputs: Inputs, scale: Scale, *, directed: bool, warp: bool = True
+    data: Observations, inputs: Inputs, scale: Scale, *, directed: bool
 ) -> Evidence:
-    """For finite values of one outcome. Of many points it takes the best, and a spread of all."""
+    """For finite values of one outcome."""
     Y = as_array(data.Y[:, 0])
-    losses = (Y - scale.best) / scale.gap * ~is_rounding(Y, scale.best)
-    ordered, categories = inputs.split(data.X)
+    values = (Y - scale.best) / scale.span * ~is_rounding(Y, scale.best)
+    variances = None if data.Yvar is None else as_array(data.Yvar[:, 0]) / scale.span**2
+    # Two values look alike under any warp.
+    most_bend = 0.0
+    if len(np.unique(values)) > 2:
+        most_bend = math.log1p(priors.STEEPEST_WARP / np.median(values[values > 0]))
+    losses = Losses(values, variances, expect_the_worst=directed)
+    return evidence_of_rows(*inputs.split(data.X), losses, values, most_bend)
+
+
+def evidence_of_rows(
+    ordered: Array, categories: Array, losses: Losses, ranks: Array, most_bend: float
+) -> Evidence:
+    """Of many points it takes those of least `ranks`, and a spread of the others."""
     # In the order of their first rows, which the units of the inputs cannot change.
     index: dict[bytes, int] = {}
     rows = np.ascontiguousarray(np.hstack([ordered, categories]) + 0.0)
     point = np.array([index.setdefault(row.tobytes(), len(index)) for row in rows])
     kept = np.ones(len(point), dtype=bool)
     if len(index) > MOST_POINTS:
-        ranking = np.argsort(np.bincount(point, losses) / np.bincount(point), kind="stable")
+        order = np.argsort(np.bincount(point, ranks) / np.bincount(point), kind="stable")
         leaders = MOST_POINTS // 3
         places = np.linspace(leaders, len(index) - 1, MOST_POINTS - leaders).round().astype(int)
-        kept = np.isin(point, np.append(ranking[:leaders], ranking[places]))
+        kept = np.isin(point, np.append(order[:leaders], order[places]))
     _, first, point = np.unique(point[kept], return_index=True, return_inverse=True)
-    variances = None if data.Yvar is None else as_array(data.Yvar[:, 0])[kept] / scale.gap**2
-    # Two values look alike under any warp.
-    most_bend = priors.MOST_BEND if warp and len(np.unique(losses)) > 2 else 0.0
-    outcome = Losses(losses[kept], variances, expect_the_worst=directed)
-    return Evidence(ordered[kept][first], categories[kept][first], point, outcome, most_bend)
+    variances = None if losses.variances is None else losses.variances[kept]
+    losses = replace(losses, values=losses.values[kept], variances=variances)
+    return Evidence(ordered[kept][first], categories[kept][first], point, losses, most_bend)
 
 
 def most_probable(evidence: Evidence, start: Array | None = None) -> Array:

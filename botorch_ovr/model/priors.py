@@ -42,10 +42,13 @@ OUTPUTSCALE = Hyperprior(mode=1.0, width=2.0, lower=1e-2, upper=1e4)
 # The σ of a log lengthscale about the mean of all. It keeps a few points from declaring an input
 # irrelevant.
 LENGTHSCALE_SPREAD = 0.7
-# The warp is log(1 + κ · u), where u is 0 at the best value and 1 at the median. The fit works on
-# log(1 + κ), and pays this much for each unit of it, so that tame data stay as they are.
+# The σ of the prior mean about that of the data, where it is not taken to be the worst value.
+MEAN_WIDTH = 2.0
+# The warp is log(1 + κ · u), where u is 0 at the best value and 1 at the worst. The fit works on
+# the bend log(1 + κ), and pays this much for each unit of it, so that tame data stay as they are.
 BEND_COST = 0.5
-MOST_BEND = math.log(101)
+# The slope of the warp at the best value is at most this many times that at the median.
+STEEPEST_WARP = 100.0
 
 
 def lengthscale_prior(dim: int) -> Hyperprior:

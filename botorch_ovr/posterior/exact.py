@@ -1,14 +1,16 @@
 """The fast route: an exact GP whose every part we recognise, from one Cholesky factor."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import torch
 from botorch.models import SingleTaskGP
 from botorch.models.fully_bayesian import AbstractFullyBayesianSingleTaskGP
 from botorch.models.map_saas import EnsembleMapSaasSingleTaskGP
 from botorch.models.model import Model
-from botorch.models.transforms.input import InputTransform
+from botorch.models.transforms.input import InputTransform, Normalize
 from gpytorch.likelihoods import FixedNoiseGaussianLikelihood, GaussianLikelihood
 from gpytorch.means import ConstantMean, ZeroMean
 from torch import Tensor
@@ -55,6 +57,22 @@ def _is_recognised(model: Model) -> bool:
     )
 
 
+def _plainly(transform: Any, like: Tensor) -> Callable[[Tensor], Tensor] | None:
+    """`Normalize` as its bare formula. Its checks take longer than the kernel that follows."""
+    if type(transform) is not Normalize or transform.reverse or not transform.transform_on_eval:
+        return transform  # type: ignore[no-any-return]
+    if transform.training or transform.offset.ndim > 2 or transform._forward_hooks:
+        return transform
+    columns = getattr(transform, "indices", slice(None))
+    offset, width = like.new_zeros(like.shape[-1]), like.new_ones(like.shape[-1])
+    offset[columns], width[columns] = transform.offset[0], transform.coefficient[0]
+    return partial(_normalized, offset, width)
+
+
+def _normalized(offset: Tensor, width: Tensor, X: Tensor) -> Tensor:
+    return (X - offset) / width
+
+
 @dataclass(frozen=True)
 class _MemberView:
     """A model's batch dimension holds either its members or its outputs."""
@@ -83,7 +101,9 @@ class ExactProcess:
         self.num_members = view.num_members
         self.variance_scale = kernel.variance.mean().item()
         self._view = view
-        self._input_transform = getattr(model, "input_transform", None)
+        self._input_transform = _plainly(
+            getattr(model, "input_transform", None), model.train_inputs[0]
+        )
         self._mean_module = model.mean_module
         self._batch_size = max(view.num_members, model.num_outputs)
 

@@ -39,6 +39,15 @@ class Goal:
         used = torch.stack([objective.weights != 0 for objective in self.objectives]).any(0)
         return used | (self.constraints is not None)
 
+    @property
+    def orientation(self) -> Tensor:
+        """−1 for each of the m outputs that is minimised, and else 1.
+
+        Random deviations take this sign, so that negating Y and `maximize` changes no result.
+        """
+        total = torch.stack([objective.direction for objective in self.objectives]).sum(0)
+        return 1 - 2 * (total < 0).to(total)
+
     def values(self, latent: Tensor) -> Tensor:
         """The objectives in the units of Y: `... x m -> ... x K`."""
         return torch.stack([objective.value(latent) for objective in self.objectives], dim=-1)

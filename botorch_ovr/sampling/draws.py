@@ -16,10 +16,11 @@ from botorch_ovr.sampling.pinned import PinnedDraws
 class Draws:
     """P latent paths of the outputs that `used` marks. The other outputs read 0.
 
-    Where `exact` is false, values may err by 1e-6 prior σ, which a search does not notice.
+    Where `exact` is false, values may err by 1e-6 prior σ, which a search does not notice. `signs`
+    mirrors the deviations of each output.
     """
 
-    def __init__(self, gp: LatentGP, used: Tensor, num_paths: int, temperature: float) -> None:
+    def __init__(self, gp: LatentGP, used: Tensor, num_paths: int, temperature: float, signs: Tensor | None = None) -> None:
         self.gp = gp
         self.num_paths = num_paths
         self.temperature = temperature
@@ -30,8 +31,9 @@ class Draws:
         self._index = torch.cat([torch.arange(whole), last]).to(gp.like.device)
         self.members = self._index % size
         drawn = math.ceil(num_paths / size) * size
+        scales = [1.0] * gp.num_outputs if signs is None else signs.tolist()
         self._blocks = [
-            (block, _draw(block, drawn, temperature, gp.like))
+            (block, _draw(block, drawn, temperature * scales[block.outputs.start], gp.like))
             for block in gp.blocks
             if used[block.outputs].any()
         ]

@@ -52,7 +52,7 @@ def groups_of_draws(goal: Goal, count: int, temperature: float) -> Iterator[Draw
     gp = goal.gp
     size = max(1, _PATHS_AT_ONCE // gp.num_members) * gp.num_members
     for start in range(0, count, size):
-        yield Draws(gp, goal.used, min(size, count - start), temperature)
+        yield Draws(gp, goal.used, min(size, count - start), temperature, goal.orientation)
 
 
 @torch.no_grad()

@@ -36,7 +36,7 @@ class PinnedDraws:
 
     def pin(self, X: Tensor) -> None:
         """Draw all paths at these points, given what was drawn before."""
-        if self._temperature > 0:
+        if self._temperature != 0:
             for rows in X.detach().split(_ROWS_AT_ONCE):
                 self._pin(rows)
             self._weights = torch.linalg.solve_triangular(
