@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 import torch
 from botorch.acquisition import AcquisitionFunction
@@ -11,19 +11,22 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_ovr._arguments import MAX_BATCH, as_points, check_count, check_number
-from botorch_ovr._seeding import draw_seed
 from botorch_ovr._torch_state import isolated, isolated_differentiable
 from botorch_ovr.acquisition.criterion import Criterion, Form, coincide
+from botorch_ovr.acquisition.harvest import Harvest
 from botorch_ovr.acquisition.improvement import Improvement
 from botorch_ovr.acquisition.lookahead import Targets
 from botorch_ovr.acquisition.noise import ObservationNoise, check_noise
+from botorch_ovr.acquisition.optima_sampler import WeighedOptima
 from botorch_ovr.acquisition.targets import weigh_targets
 from botorch_ovr.posterior.goal import Goal
 from botorch_ovr.posterior.latent_gp import LatentGP, Route
 from botorch_ovr.space.region import Region
 from botorch_ovr.theory import regularization_schedule
 
-_SHARES_OF_THE_WAY = (0.1, 0.3, 0.6)
+# The value is multiplied by this power of the chance of success. At 1, the promise of a region
+# that was never seen to work would outweigh it.
+_CAUTION = 4.0
 
 
 def check_regularizer(c: float | None, iteration: int | None) -> tuple[float | None, int | None]:
@@ -31,12 +34,6 @@ def check_regularizer(c: float | None, iteration: int | None) -> tuple[float | N
         None if c is None else check_number("c", c),
         None if iteration is None else check_count("iteration", iteration),
     )
-
-
-def check_harvest(harvest: float) -> float:
-    if check_number("harvest", harvest) > 1:
-        raise InputDataError(f"harvest is {harvest!r}. Pass a number from 0 to 1.")
-    return float(harvest)
 
 
 class VarianceReduction(AcquisitionFunction):
@@ -49,12 +46,13 @@ class VarianceReduction(AcquisitionFunction):
     _directions: Tensor
     _weights: Tensor
     _reference: Tensor | None
-    _leaders: Tensor
-    _harvest = 0.0
+    _harvest: Harvest | None = None
+    # If the optima were weighed by it: their paths' mean gain over the incumbent, in latent units.
+    expected_gain: float | None = None
 
     def __init__(self, model: Model, observation_noise: ObservationNoise, form: Form) -> None:
-        if form not in ("std", "variance"):
-            raise InputDataError(f"form is {form!r}. Pass 'std' or 'variance'.")
+        if form not in get_args(Form):
+            raise InputDataError(f"form is {form!r}. Pass 'std', 'variance' or 'share'.")
         super().__init__(model)
         self._form = form
         self._observation_noise = check_noise(observation_noise)
@@ -155,40 +153,36 @@ class VarianceReduction(AcquisitionFunction):
         """
         gp = self._gp
         optima = self.optimal_inputs.to(gp.like)
-        if len(optima) > 1 and (optima == optima[0]).all() and coincide(optima[:1], gp.train_X):
-            self._exploring = True
-        region = gp.query_region(region)
-        starts = self._starts().to(gp.like)
+        unanimous = len(optima) > 1 and (optima == optima[0]).all()
+        # In a finite space that is common, and the improvement still ranks the other points.
+        if unanimous and not (self._harvest and region.is_finite):
+            self._exploring = coincide(optima[:1], gp.train_X)
+        region, starts = gp.query_region(region), self._starts().to(gp.like)
         if self._harvest:
-            starts = torch.cat([starts, _on_the_way(self._leaders.to(starts), starts, region)])
+            starts = torch.cat([starts, self._harvest.starts(starts, region)])
         return region, starts
 
     def _starts(self) -> Tensor:
         return self.optimal_inputs.unique(dim=0)
 
-    def _keep_harvest(
-        self, share: float, read: Callable[[LatentGP], Goal], leaders: Tensor, temperature: float
-    ) -> None:
-        """Give the expected improvement over the `leaders` this share of the value."""
-        self._harvest, self._read_goal = share, read
-        self._harvest_settings = temperature, draw_seed()
-        self.register_buffer("_leaders", leaders)
-
     def _keep_optima(
         self,
         goal: Goal,
-        inputs: Tensor,
-        members: Tensor | None,
+        optima: WeighedOptima,
         X_pending: Tensor | None,
         reference: Tensor | None = None,
     ) -> None:
         """Score each optimum under the member that drew it, or under all if that is unknown."""
-        gp = goal.gp
+        gp, inputs, members = goal.gp, optima.inputs, optima.members
         directions, weights = weigh_targets(goal, inputs.to(gp.like))
         if members is None:
             weights = weights / gp.num_members
         else:
             weights = weights * torch.nn.functional.one_hot(members, len(weights)).T.unsqueeze(-1)
+        if optima.gains is not None:
+            self.expected_gain = optima.gains.mean().item()
+            if self.expected_gain > 0:
+                weights = weights * (optima.gains / self.expected_gain).unsqueeze(-1)
         buffers = {
             "optimal_inputs": inputs,
             "_directions": directions,
@@ -213,6 +207,12 @@ class VarianceReduction(AcquisitionFunction):
         return regularization_schedule(iteration, self._gp.dim)
 
     @property
+    def _pending(self) -> Tensor:
+        return (self.optimal_inputs[:0] if self.X_pending is None else self.X_pending).to(
+            self._gp.like
+        )
+
+    @property
     def _gp(self) -> LatentGP:
         if self._cached_gp is None:
             self._cached_gp = LatentGP(self.model, self.optimal_inputs)
@@ -228,37 +228,33 @@ class VarianceReduction(AcquisitionFunction):
     @property
     def _improvement(self) -> Improvement:
         if self._cached_improvement is None:
-            gp, pending = self._gp, self.X_pending
-            baseline = self._leaders if pending is None else torch.cat([self._leaders, pending])
-            landmarks = torch.cat([gp.train_X, self.optimal_inputs.to(gp.like)])
+            assert self._harvest is not None
+            optima = self.optimal_inputs.to(self._gp.like)
             with torch.no_grad():
-                self._cached_improvement = Improvement(
-                    self._read_goal(gp), baseline.to(gp.like), landmarks, *self._harvest_settings
-                )
+                improvement = self._harvest.improvement(self._gp, optima, self._pending)
+            self._cached_improvement = improvement
         return self._cached_improvement
 
     def _build_criterion(self) -> Criterion:
         gp = self._gp
         optima = self.optimal_inputs.to(gp.like)
-        pending = optima[:0] if self.X_pending is None else self.X_pending.to(optima)
         reference = None if self._reference is None else self._reference.to(optima)
         targets = Targets(optima, self._directions.to(optima), reference)
         weights, noise = self._weights.to(optima), self._observation_noise
-        return Criterion(gp, targets, weights, pending, noise, self._form, self._c)
+        return Criterion(gp, targets, weights, self._pending, noise, self._form, self._c)
 
     def _value(self, X: Tensor) -> Tensor:
         criterion = self._criterion
-        explores = self._exploring or criterion.nothing_to_learn
-        value = criterion.exploration(X) if explores else criterion.share_removed(X)
-        log_chance = 0.0 * value
-        if self._gp.successes:
-            log_chance = self._gp.log_success(X.flatten(0, 1)).view(X.shape[:2]).mean(-1)
-        if not self._harvest:
-            return value * log_chance.exp()
-        value = value.clamp_min(torch.finfo(value.dtype).tiny).log()
-        if not explores:
-            value = torch.lerp(value, self._improvement(X), self._harvest)
-        return value + log_chance
+        if self._harvest and not self._exploring:
+            value = self._harvest.log_value(criterion.share_removed(X), self._improvement(X))
+        else:
+            explores = self._exploring or criterion.nothing_to_learn
+            value = criterion.exploration(X) if explores else criterion.share_removed(X)
+            value = value.log() if self._harvest else value
+        if not self._gp.successes:
+            return value
+        caution = _CAUTION * self._gp.log_success(X.flatten(0, 1)).view(X.shape[:2]).mean(-1)
+        return value + caution if self._harvest else value * caution.exp()
 
     def _in_chunks(self, function: Callable[[Tensor], Tensor], X: Tensor) -> Tensor:
         gp = self._gp
@@ -297,10 +293,3 @@ class VarianceReduction(AcquisitionFunction):
     def _load_from_state_dict(self, *args: Any, **kwargs: Any) -> None:
         self._forget()
         super()._load_from_state_dict(*args, **kwargs)
-
-
-def _on_the_way(leaders: Tensor, optima: Tensor, region: Region) -> Tensor:
-    """Points between each optimum and the nearest leader, where improvement tends to peak."""
-    nearest = leaders[torch.cdist(region.to_unit(optima), region.to_unit(leaders)).argmin(-1)]
-    nearest[:, list(region.unordered)] = optima[:, list(region.unordered)]
-    return torch.cat([torch.lerp(nearest, optima, share) for share in _SHARES_OF_THE_WAY])

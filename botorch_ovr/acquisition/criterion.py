@@ -10,7 +10,7 @@ from botorch_ovr.acquisition.lookahead import Lookahead, Targets, std_drop
 from botorch_ovr.acquisition.noise import ObservationNoise
 from botorch_ovr.posterior.latent_gp import LatentGP
 
-Form = Literal["std", "variance"]
+Form = Literal["std", "variance", "share"]
 
 # As a share of the data's extent.
 _COINCIDENT = 1e-6
@@ -32,8 +32,13 @@ class Criterion:
         self._lookahead = lookahead = Lookahead(gp, targets, pending, noise)
         self._form, self._c = form, c
         self._floor = 1e-3 * lookahead.resolution
-        self._variance = torch.maximum(lookahead.variance, self._floor).unsqueeze(1)
+        least = 4 * lookahead.resolution if form == "share" else self._floor
+        self._variance = torch.maximum(lookahead.variance, least).unsqueeze(1)
         self._weights = weights.unsqueeze(1)
+        # G. What the uncertainty of each target at the query itself counts for.
+        self._own_weights = weights.sum((0, 1))
+        if form == "share":
+            self._weights = self._weights / self._variance
         # 1 x M. Their sum is s, the uncertainty at the optima before a batch is observed.
         self._terms = (self._weights * self._uncertainty(self._variance)).sum((0, 3))
         self._before = self._terms.sum()
@@ -53,7 +58,10 @@ class Criterion:
         """The uncertainty at the batch itself, as a share of the prior's."""
         own = self._lookahead(X, own=True)[1]
         assert own is not None
-        return self._own_uncertainty(own) / self._uncertainty(self._lookahead.prior_scale).sum()
+        prior = self._lookahead.prior_scale
+        return self._own_uncertainty(own) / (
+            1 if self._form == "share" else self._uncertainty(prior).sum()
+        )
 
     def standard_error(self, X: Tensor, baseline: Tensor | None) -> Tensor:
         start = self._terms if baseline is None else self._drop_at_each(baseline.unsqueeze(0))
@@ -79,7 +87,9 @@ class Criterion:
     def _own_uncertainty(self, variance: Tensor) -> Tensor:
         """`E x b x q x G -> b`."""
         uncertainty = self._uncertainty(torch.maximum(variance, self._floor))
-        return uncertainty.mean((0, 2)) @ self._weights.sum((0, 1, 2))
+        if self._form == "share":
+            uncertainty = (uncertainty / self._lookahead.prior_scale).sqrt()
+        return uncertainty.mean((0, 2)) @ self._own_weights
 
     def _uncertainty(self, variance: Tensor) -> Tensor:
         return variance.sqrt() if self._form == "std" else variance

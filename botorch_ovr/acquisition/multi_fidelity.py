@@ -87,11 +87,11 @@ class MultiFidelityOVR(VarianceReduction):
                 cost_model = AffineFidelityCostModel(dict.fromkeys(self.target_fidelities, 1.0))
             self.cost_model = cost_model
             goal = read_goal(sampler.gp, posterior_transform, maximize, constraints)
-            inputs, members = sampler.optima(goal)
-            inputs = inputs.to(sampler.gp.user_like)
+            optima = sampler.optima(goal)
+            inputs = optima.inputs.to(sampler.gp.user_like)
             self.register_buffer("_unit_cost", self._cost(inputs.unsqueeze(1)).mean())
             self.register_buffer("_start_fidelities", self._fidelities(sampler.space, inputs))
-            self._keep_optima(goal, inputs, members, X_pending)
+            self._keep_optima(goal, optima._replace(inputs=inputs), X_pending)
             self._cost(self._starts().unsqueeze(1))  # a cost of 0 at a low fidelity shows now
 
     def _value(self, X: Tensor) -> Tensor:

@@ -8,10 +8,11 @@ import torch
 from botorch.models.model import Model
 from torch import Tensor
 
-from botorch_ovr._seeding import seeded
+from botorch_ovr._seeding import draw_seed, seeded
 from botorch_ovr._torch_state import isolated
-from botorch_ovr.acquisition.base import VarianceReduction, check_harvest, check_regularizer
+from botorch_ovr.acquisition.base import VarianceReduction, check_regularizer
 from botorch_ovr.acquisition.criterion import Form
+from botorch_ovr.acquisition.harvest import Harvest, check_harvest
 from botorch_ovr.acquisition.incumbent import leaders
 from botorch_ovr.acquisition.noise import ObservationNoise
 from botorch_ovr.acquisition.optima_sampler import OptimaSampler
@@ -75,7 +76,9 @@ class MultiObjectiveOVR(VarianceReduction):
                 constraints=constraints,
             )
             goal = read(sampler.gp)
+            incumbent = None
             if harvest:
-                best = leaders(goal, sampler.region).to(goal.gp.user_like)
-                self._keep_harvest(harvest, read, best, temperature)
-            self._keep_optima(goal, *sampler.optima(goal, rough=harvest > 0), X_pending)
+                best = leaders(goal, sampler.region)
+                self._harvest = Harvest(harvest, read, best, temperature, draw_seed())
+                incumbent = best[:1]
+            self._keep_optima(goal, sampler.optima(goal, incumbent), X_pending)

@@ -1,7 +1,7 @@
 """Where an acquisition function's optima come from: the sampler, or the user."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from botorch.exceptions import InputDataError
@@ -12,9 +12,15 @@ from botorch_ovr._arguments import MAX_OPTIMA, as_points, check_count, check_num
 from botorch_ovr.posterior.coding import check_coding
 from botorch_ovr.posterior.goal import Goal
 from botorch_ovr.posterior.latent_gp import LatentGP
-from botorch_ovr.sampling.optima import draw_optima
+from botorch_ovr.sampling.optima import draw_optima, find_optima, groups_of_draws
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
+
+
+class WeighedOptima(NamedTuple):
+    inputs: Tensor  # M x d
+    members: Tensor | None = None  # M, the member that drew each
+    gains: Tensor | None = None  # M, how far each path rises above the incumbent
 
 
 class OptimaSampler:
@@ -56,24 +62,38 @@ class OptimaSampler:
             return None
         return self.gp.optimum_region(self.space.with_fixed(self._fixed))
 
-    def optima(self, goal: Goal, *, rough: bool = False) -> tuple[Tensor, Tensor | None]:
-        """The `M x d` optima, and the member of each if that is known."""
+    def optima(self, goal: Goal, incumbent: Tensor | None = None) -> WeighedOptima:
+        """With an `incumbent` (`1 x d`), the search is rough and a plain goal gets the gains."""
         if self._given is None:
             region = self.region
             assert region is not None
-            optima = draw_optima(goal, region, self._count, self._temperature, rough=rough)
-            return optima.inputs, optima.members
+            if incumbent is not None:
+                return self._rough_optima(goal, region, incumbent)
+            optima = draw_optima(goal, region, self._count, self._temperature)
+            return WeighedOptima(optima.inputs, optima.members)
         inputs, members = self._given_points(self.gp.dim), self.gp.num_members
         for j, value in self._fixed.items():
             inputs[:, j] = value
         if not self._paired:
-            return inputs, None
+            return WeighedOptima(inputs)
         if self._given.shape[1] != members:
             raise InputDataError(
                 f"optimal_inputs has shape {tuple(self._given.shape)}, but the model has "
                 f"{members} member(s). Pass M x d, or M x members x d."
             )
-        return inputs, torch.arange(len(inputs), device=self.gp.like.device) % members
+        return WeighedOptima(
+            inputs, torch.arange(len(inputs), device=self.gp.like.device) % members
+        )
+
+    def _rough_optima(self, goal: Goal, region: Region, incumbent: Tensor) -> WeighedOptima:
+        groups, direction = [], goal.objectives[0].direction
+        for draws in groups_of_draws(goal, self._count, self._temperature):
+            draws.pin(incumbent)
+            optima = find_optima(draws, goal, region, incumbent, rough=True)
+            rise = (optima.latent - draws.at(incumbent)[:, 0]) @ direction / direction.norm()
+            groups.append((optima.inputs, optima.members, rise.clamp_min(0)))
+        inputs, members, gains = map(torch.cat, zip(*groups, strict=True))
+        return WeighedOptima(inputs, members, gains if goal.is_plain else None)
 
     @property
     def _paired(self) -> bool:

@@ -9,10 +9,11 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_ovr._arguments import check_flag
-from botorch_ovr._seeding import seeded
+from botorch_ovr._seeding import draw_seed, seeded
 from botorch_ovr._torch_state import isolated
-from botorch_ovr.acquisition.base import VarianceReduction, check_harvest, check_regularizer
+from botorch_ovr.acquisition.base import VarianceReduction, check_regularizer
 from botorch_ovr.acquisition.criterion import Form
+from botorch_ovr.acquisition.harvest import Harvest, check_harvest
 from botorch_ovr.acquisition.incumbent import leaders
 from botorch_ovr.acquisition.noise import ObservationNoise
 from botorch_ovr.acquisition.optima_sampler import OptimaSampler
@@ -47,11 +48,13 @@ class OVR(VarianceReduction):
         constraints: Functions of the model's outputs, `... x m -> ...`, that are at most 0 where
             feasible. Each x* meets those of its own draw, and their uncertainty counts where they
             may bind. The regret theorem does not cover them.
-        form: `"std"` averages σ at the optima, and `"variance"` averages σ².
+        form: `"std"` averages σ at the optima, and `"variance"` averages σ². `"share"` averages
+            each σ² as a share of what it is now, so that no single optimum decides.
         contrast: Reduce the uncertainty of `f(x*) − f(x̂)` in place of that of `f(x*)`, where
             x̂ is the observed point of best posterior mean.
         harvest: From 0 to 1, how much it counts that the experiment itself is likely to improve on
-            the best so far. Above 0 the value is a logarithm, and the theorem does not apply.
+            the best so far. Above 0, each optimum counts by how far its path beats the
+            incumbent, the value is a logarithm, and the regret theorem does not apply.
 
     Attributes:
         optimal_inputs: The `M x d` optima.
@@ -88,11 +91,11 @@ class OVR(VarianceReduction):
                 constraints=constraints,
             )
             goal = read(sampler.gp)
-            inputs, members = sampler.optima(goal, rough=harvest > 0)
-            best = leaders(goal, sampler.region) if contrast or harvest else inputs
+            best = leaders(goal, sampler.region) if contrast or harvest else goal.gp.train_X
             if harvest:
-                self._keep_harvest(harvest, read, best.to(goal.gp.user_like), temperature)
-            self._keep_optima(goal, inputs, members, X_pending, best[:1] if contrast else None)
+                self._harvest = Harvest(harvest, read, best, temperature, draw_seed())
+            optima = sampler.optima(goal, best[:1] if harvest else None)
+            self._keep_optima(goal, optima, X_pending, best[:1] if contrast else None)
         self.maximize = maximize
         self.posterior_transform = posterior_transform
 

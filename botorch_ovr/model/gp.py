@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from botorch.models import SingleTaskGP
 from botorch.models.kernels.categorical import CategoricalKernel
+from botorch.models.model import Model
 from botorch.models.transforms import ChainedInputTransform, Normalize
 from botorch.models.transforms.input import InputTransform
 from botorch.settings import validate_input_scaling
@@ -23,8 +24,10 @@ from botorch_ovr.model.hyperparameters import Scale, evidence_of, most_probable
 from botorch_ovr.model.inputs import Array, Inputs, as_array
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.posterior.blanking import BlankInactive
-from botorch_ovr.posterior.input_warnings import note_direction
+from botorch_ovr.posterior.input_warnings import note_direction, noted_direction
 from botorch_ovr.posterior.settings import default_settings
+from botorch_ovr.posterior.snapshot import training_inputs
+from botorch_ovr.posterior.success import noted_successes
 from botorch_ovr.posterior.warp import Warp
 from botorch_ovr.space.region import Region
 
@@ -128,6 +131,25 @@ class Blueprint:
             outputscale_prior=priors.OUTPUTSCALE.prior(),
             outputscale_constraint=priors.OUTPUTSCALE.constraint(),
         )
+
+
+def observations_of(model: Model) -> Observations | None:
+    """The data of a model of ours, with NaN at its failures. None for any other model."""
+    if not is_own(model):
+        return None
+    X, known = training_inputs(model)[0], type(model.likelihood) is not GaussianLikelihood
+    assert X is not None
+    noise = model.likelihood.noise.unsqueeze(-1) if known else None
+    Y, Yvar = model.outcome_transform.untransform(model.train_targets.unsqueeze(-1), noise)
+    X = torch.cat([X, *(success.bad.to(X) for success in noted_successes(model))])
+    missing = Y.new_full((len(X) - len(Y), 1), torch.nan)
+    return Observations(X, torch.cat([Y, missing]), torch.cat([Yvar, missing]) if known else None)
+
+
+def is_own(model: Model) -> bool:
+    """Whether it is the GP of one objective, as `Blueprint` builds it."""
+    warped = type(getattr(model, "outcome_transform", None)) is Warp
+    return warped and noted_direction(model) is not None and model.train_targets.ndim == 1
 
 
 def factors_of(model: SingleTaskGP) -> list[Kernel]:

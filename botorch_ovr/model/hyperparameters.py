@@ -45,9 +45,7 @@ def is_rounding(Y: Array, value: float) -> Array:
     return np.abs(Y - value) <= 1e-14 * abs(value)
 
 
-def evidence_of(
-    data: Observations, inputs: Inputs, scale: Scale, *, directed: bool
-) -> Evidence:
+def evidence_of(data: Observations, inputs: Inputs, scale: Scale, *, directed: bool) -> Evidence:
     """For finite values of one outcome."""
     Y = as_array(data.Y[:, 0])
     values = (Y - scale.best) / scale.span * ~is_rounding(Y, scale.best)

@@ -34,9 +34,9 @@ class Hyperprior(NamedTuple):
         return interval
 
 
-# BoTorch's mode, but wider and with a floor a hundredth of its own, so that data without noise
-# are interpolated.
-NOISE = Hyperprior(mode=math.exp(-5), width=3.0, lower=1e-6, upper=20.0)
+# Lower and wider than BoTorch's, with a floor a hundredth of its own, so that a few rough data are
+# not explained away as noise.
+NOISE = Hyperprior(mode=math.exp(-7), width=3.0, lower=1e-6, upper=20.0)
 # BoTorch fixes this at 1, which is far too small for a function with steep sides.
 OUTPUTSCALE = Hyperprior(mode=1.0, width=2.0, lower=1e-2, upper=1e4)
 # The σ of a log lengthscale about the mean of all. It keeps a few points from declaring an input

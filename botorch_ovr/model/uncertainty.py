@@ -15,12 +15,11 @@ from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
 
 from botorch_ovr._seeding import rand, randn
 from botorch_ovr.model.evidence import Evidence, Losses
-from botorch_ovr.model.gp import factors_of, set_kernel_and_noise
+from botorch_ovr.model.gp import factors_of, is_own, set_kernel_and_noise
 from botorch_ovr.model.hyperparameters import evidence_of_rows, most_probable
 from botorch_ovr.model.inputs import Array, as_array
 from botorch_ovr.posterior.input_warnings import noted_direction
 from botorch_ovr.posterior.snapshot import mark_private, snapshot
-from botorch_ovr.posterior.warp import Warp
 
 # Of Hamiltonian Monte Carlo, in standard deviations of the Laplace approximation. Together they
 # make a quarter turn, after which a Gaussian has forgotten its start.
@@ -33,12 +32,9 @@ def plausible_models(model: Model, count: int) -> list[Model]:
 
     Any other model is taken at its word, and is the only entry of the list.
     """
-    ours = type(model) is SingleTaskGP and noted_direction(model) is not None
-    if not ours or type(getattr(model, "outcome_transform", None)) is not Warp:
+    if not is_own(model):
         return [model]
     first = snapshot(model, model.train_targets.dtype)
-    if first.train_targets.ndim > 1:
-        return [model]
     evidence, models = _evidence(first), []
     for theta in _sample(evidence, count):
         member = snapshot(first, first.train_targets.dtype)

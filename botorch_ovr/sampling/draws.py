@@ -20,7 +20,14 @@ class Draws:
     mirrors the deviations of each output.
     """
 
-    def __init__(self, gp: LatentGP, used: Tensor, num_paths: int, temperature: float, signs: Tensor | None = None) -> None:
+    def __init__(
+        self,
+        gp: LatentGP,
+        used: Tensor,
+        num_paths: int,
+        temperature: float,
+        signs: Tensor | None = None,
+    ) -> None:
         self.gp = gp
         self.num_paths = num_paths
         self.temperature = temperature

@@ -56,12 +56,9 @@ def groups_of_draws(goal: Goal, count: int, temperature: float) -> Iterator[Draw
 
 
 @torch.no_grad()
-def draw_optima(
-    goal: Goal, region: Region, count: int, temperature: float, *, rough: bool = False
-) -> Optima:
+def draw_optima(goal: Goal, region: Region, count: int, temperature: float) -> Optima:
     """Draw `count` paths, and find the best point of each."""
-    paths = groups_of_draws(goal, count, temperature)
-    groups = [find_optima(draws, goal, region, rough=rough) for draws in paths]
+    groups = [find_optima(d, goal, region) for d in groups_of_draws(goal, count, temperature)]
     return Optima(
         torch.cat([group.inputs for group in groups]),
         torch.cat([group.latent for group in groups]),

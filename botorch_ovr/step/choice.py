@@ -10,6 +10,7 @@ from botorch_ovr.model.observations import Observations
 from botorch_ovr.search.proposal import SpaceExhaustedError, propose
 from botorch_ovr.space.candidates import draw_candidates
 from botorch_ovr.space.region import Region
+from botorch_ovr.step.second_look import acquisition_elsewhere, points_elsewhere
 
 _REPEAT_CANDIDATES = 4096
 
@@ -37,17 +38,33 @@ def choose_points(
     Raises:
         SpaceExhaustedError: If not even one point is left.
     """
-    region, hints = acquisition.prepare_search(region)
     noisy = may_repeat and replace(data, X=region.blank(data.X)).shows_noise
     barred = data.failed_X if noisy else data.X
     barred = barred if avoid is None else torch.cat([barred, avoid.to(barred)])
     taken = torch.cat([barred, pending.to(barred)])
+    points = taken[:0]
+    if count := points_elsewhere(acquisition, region, len(data) + len(pending), q):
+        other = acquisition_elsewhere(acquisition.model, region, pending)
+        points = points if other is None else _propose(other, region, count, taken, distinct=True)
+        if len(points) == q:
+            return points
+        if len(points):
+            acquisition.set_X_pending(torch.cat([pending.to(points), points]))
+        taken = torch.cat([taken, points])
     try:
-        return propose(acquisition, region, q, avoid=taken, distinct=not noisy, hints=hints)
+        rest = _propose(acquisition, region, q - len(points), taken, distinct=not noisy)
     except SpaceExhaustedError:
         if not noisy or len(pending) == 0:
             raise
-    return propose(acquisition, region, q, avoid=barred, distinct=False, hints=hints)
+        rest = _propose(acquisition, region, q, barred, distinct=False)
+    return torch.cat([rest, points.to(rest)])
+
+
+def _propose(
+    acquisition: VarianceReduction, region: Region, q: int, avoid: Tensor, *, distinct: bool
+) -> Tensor:
+    region, hints = acquisition.prepare_search(region)
+    return propose(acquisition, region, q, avoid=avoid, distinct=distinct, hints=hints)
 
 
 def least_tried(region: Region, tried: Tensor, failed: Tensor, pending: Tensor) -> Tensor:

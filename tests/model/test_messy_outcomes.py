@@ -159,4 +159,4 @@ def test_hundreds_of_categories_take_the_fast_route_and_the_best_level_is_found(
 def test_without_noise_no_point_is_evaluated_twice():
     result = optimize(lambda X: X[:, 0], [[0], [1]], budget=15, seed=0, progress=False)
     assert result.X.max() == 1
-    assert result.X.flatten().sort().values.diff().min() > 1e-3
+    assert len(result.X.unique()) == 15

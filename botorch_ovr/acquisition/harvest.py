@@ -1,0 +1,54 @@
+"""The part of the tuned rule that asks whether an experiment may itself be the best so far."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+from botorch.exceptions import InputDataError
+from torch import Tensor
+
+from botorch_ovr._arguments import check_number
+from botorch_ovr.acquisition.improvement import Improvement
+from botorch_ovr.posterior.goal import Goal
+from botorch_ovr.posterior.latent_gp import LatentGP
+from botorch_ovr.space.region import Region
+
+_SHARES_OF_THE_WAY = (0.1, 0.3, 0.6)
+
+
+def check_harvest(harvest: float) -> float:
+    if check_number("harvest", harvest) > 1:
+        raise InputDataError(f"harvest is {harvest!r}. Pass a number from 0 to 1.")
+    return float(harvest)
+
+
+@dataclass(frozen=True)
+class Harvest:
+    """
+    Attributes:
+        share: The weight of the improvement in a geometric mean with the lookahead.
+        read_goal: The model is read anew after a cast or a load, and the goal with it.
+        leaders: `B x d`, the observed points to improve on.
+    """
+
+    share: float
+    read_goal: Callable[[LatentGP], Goal]
+    leaders: Tensor
+    temperature: float
+    seed: int
+
+    def improvement(self, gp: LatentGP, optima: Tensor, pending: Tensor) -> Improvement:
+        baseline = torch.cat([self.leaders.to(gp.like), pending])
+        landmarks = torch.cat([gp.train_X, optima])
+        return Improvement(self.read_goal(gp), baseline, landmarks, self.temperature, self.seed)
+
+    def log_value(self, lookahead: Tensor, log_improvement: Tensor) -> Tensor:
+        log_lookahead = lookahead.clamp_min(torch.finfo(lookahead.dtype).tiny).log()
+        return torch.lerp(log_lookahead, log_improvement, self.share)
+
+    def starts(self, optima: Tensor, region: Region) -> Tensor:
+        """Points between each optimum and the nearest leader, where improvement tends to peak."""
+        leaders = self.leaders.to(optima)
+        nearest = leaders[torch.cdist(region.to_unit(optima), region.to_unit(leaders)).argmin(-1)]
+        nearest[:, list(region.unordered)] = optima[:, list(region.unordered)]
+        return torch.cat([torch.lerp(nearest, optima, share) for share in _SHARES_OF_THE_WAY])

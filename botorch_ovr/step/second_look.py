@@ -1,0 +1,87 @@
+"""Once the best basin is resolved, most experiments go to the next best one.
+
+Paths that are merely hotter do not find it: the hyperparameters that the first basin has taught
+mislead elsewhere. So the rest of the data get a model of their own, to which the first basin is
+off limits. If that search overtakes the best point, its basin becomes the first.
+"""
+
+import numpy as np
+import torch
+from botorch.models.model import Model
+from torch import Tensor
+
+from botorch_ovr.acquisition.base import VarianceReduction
+from botorch_ovr.acquisition.ovr import ROVR
+from botorch_ovr.model.fitter import Fitter
+from botorch_ovr.model.gp import observations_of
+from botorch_ovr.model.inputs import Array, Inputs
+from botorch_ovr.model.observations import Observations
+from botorch_ovr.posterior.input_warnings import noted_direction
+from botorch_ovr.posterior.snapshot import mark_private
+from botorch_ovr.space.region import Region
+from botorch_ovr.space.search_space import space_of
+
+# The mean gain of the paths over the incumbent, in standard deviations of the warped outcomes,
+# below which the best basin is resolved.
+_RESOLVED = 0.01
+# One experiment in so many still refines the best basin.
+_TURN = 4
+# A point that is this share of the diagonal away from every better one starts a basin.
+_APART = 0.2
+# Another basin only has to show whether it can win. It has had its chance once this many rows lie
+# within this share of the diagonal from its best.
+_CROWD, _NEAR = 4, 0.04
+_LEAST_ROWS = 4
+# Of more rows, a basin that is worth a look is among the best.
+_MOST_ROWS = 2048
+
+
+def points_elsewhere(acquisition: VarianceReduction, region: Region, done: int, q: int) -> int:
+    """How many of the next `q` points go to another basin, after `done` were proposed."""
+    gain = acquisition.expected_gain
+    if gain is None or gain > _RESOLVED or region.is_finite:
+        return 0
+    return sum(index % _TURN > 0 for index in range(done, done + q))
+
+
+def acquisition_elsewhere(model: Model, region: Region, pending: Tensor) -> ROVR | None:
+    """For the best basin that is not yet resolved. None if there is none, or no model of ours."""
+    data, maximize = observations_of(model), noted_direction(model)
+    if data is None or maximize is None:
+        return None
+    rest = _without_spent_basins(data, region, maximize)
+    if rest.Y.isfinite().sum() < _LEAST_ROWS:
+        return None
+    other = Fitter(region, [maximize]).fresh(rest)
+    mark_private(other)
+    options = {"maximize": maximize, "X_pending": pending if len(pending) else None}
+    return ROVR.tuned(other, space=space_of(region), temperature=_TEMPERATURE, **options)
+
+
+def _without_spent_basins(data: Observations, region: Region, maximize: bool) -> Observations:
+    """The data with all basins marked as failed that are better than the first open one."""
+    losses = (-data.Y if maximize else data.Y)[:, 0].nan_to_num(torch.inf)
+    data = data[losses.argsort(stable=True)[:_MOST_ROWS]]
+    ordered, categories = Inputs.of(region, data.X).split(data.X)
+    basin = _basins(ordered, categories)
+
+    def is_open(top: int) -> bool:
+        squares = ((ordered[basin == top] - ordered[top]) ** 2).mean(1)
+        return bool((squares <= _NEAR**2).sum() < _CROWD)
+
+    first = next(filter(is_open, np.unique(basin)[1:]), len(data))
+    spent = torch.from_numpy(basin < first).to(losses.device).unsqueeze(-1)
+    return Observations(data.X, data.Y.masked_fill(spent, torch.nan), data.Yvar)
+
+
+def _basins(ordered: Array, categories: Array) -> Array:
+    """For points sorted from the best, the index of the best point in the basin of each.
+
+    This is nearest-better clustering (Preuss, 2010).
+    """
+    basin, reach = np.arange(len(ordered)), _APART**2 * ordered.shape[1]
+    for i in range(1, len(ordered)):
+        squares = ((ordered[:i] - ordered[i]) ** 2).sum(1)
+        squares[(categories[:i] != categories[i]).any(1)] = np.inf
+        basin[i] = basin[squares.argmin()] if squares.min() <= reach else i
+    return basin
