@@ -52,12 +52,16 @@ class Evidence:
         categories: `n x b`, their labels.
         point: For each row of `losses`, the index of its point.
         most_bend: 0 forbids a warp.
+
+    Attributes:
+        spread: The prior σ of a log lengthscale about the mean of all.
     """
 
     def __init__(
         self, ordered: Array, categories: Array, point: Array, losses: Losses, most_bend: float
     ) -> None:
         self._ordered, self._point, self._losses = ordered - ordered.mean(0), point, losses
+        self.spread = priors.LENGTHSCALE_SPREAD
         self._differs = [column[:, None] != column for column in categories.T]
         a, b = ordered.shape[1], categories.shape[1]
         laws = [priors.lengthscale_prior(a + b)] * a + [priors.category_prior(max(b, 1))] * b
@@ -120,9 +124,9 @@ class Evidence:
 
     def _prior(self, theta: Array) -> tuple[float, Array]:
         offset, a = theta[:-1] - self._modes, self._ordered.shape[1]
-        spread = (theta[:a] - theta[:a].sum() / max(a, 1)) / priors.LENGTHSCALE_SPREAD
+        spread = (theta[:a] - theta[:a].sum() / max(a, 1)) / self.spread
         gradient = np.append(-offset * self._precisions, -priors.BEND_COST)
-        gradient[:a] -= spread / priors.LENGTHSCALE_SPREAD
+        gradient[:a] -= spread / self.spread
         value = -(offset**2 @ self._precisions + spread @ spread) / 2 - priors.BEND_COST * theta[-1]
         return float(value), gradient
 

@@ -19,6 +19,7 @@ _DETACHED = 30.0
 # of the distances to this power.
 _STEEPEST = 4
 _NEIGHBOURS = 3
+_FAILURE_SPREAD = 3.0
 
 
 def find_penalties(data: Observations, inputs: Inputs, maximize: bool | None) -> Tensor:
@@ -84,6 +85,7 @@ def fit_success(X: Tensor, failed: Tensor, region: Region) -> Success | None:
     # Failure mostly hangs on one or two inputs. A GP of the labels tells which.
     inputs, labels = Inputs.of(region, X), Observations(X, failed.to(X).unsqueeze(-1))
     evidence = evidence_of(labels, inputs, Scale(0.0, 1.0), directed=False)
+    evidence.spread = _FAILURE_SPREAD
     rates = X.new_tensor(np.exp(-most_probable(evidence)[: region.dim]))
     ordered, categories = inputs.ordered, inputs.categories
     rate, is_category = X.new_zeros(region.dim), torch.zeros_like(X[0], dtype=torch.bool)

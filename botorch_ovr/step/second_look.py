@@ -32,6 +32,8 @@ _APART = 0.2
 # within this share of the diagonal from its best.
 _CROWD, _NEAR = 4, 0.04
 _LEAST_ROWS = 4
+# Hotter than the tuned setting, as the new search has to climb in few steps.
+_TEMPERATURE = 1.2
 # Of more rows, a basin that is worth a look is among the best.
 _MOST_ROWS = 2048
 
