@@ -115,7 +115,10 @@ class Lagrangian:
 
     def _into_region(self, x: Tensor) -> Tensor:
         region = self._region
-        x = region.project(x)
+        # Inputs on a bound stay there if they can, or a mixture would gain traces of everything.
+        inner = region.continuous & (x > region.bounds[0]) & (x < region.bounds[1])
+        held = region.constraints.project(x, region.bounds, inner & ~region.is_off(x))
+        x = region.project(held.where(region.satisfies(held).unsqueeze(-1), x))
         # Where projection fails, as for a constraint without a gradient, bisect toward the start.
         (lost,) = (~region.satisfies(x)).nonzero(as_tuple=True)
         inside, outside = self._start[lost], x[lost]

@@ -74,6 +74,12 @@ def test_maxima_under_a_count_beat_a_grid_on_every_face():
     assert (values.amax(-1) - maxima[:, 0] < 1e-2 * values.std(-1)).all()
 
 
+def test_maxima_of_a_mixture_hold_no_traces():
+    space = SearchSpace(unit_box(5), equality_constraints=[(range(5), [1] * 5, 1)])
+    X = maximize_paths(draw_paths(gp(rand(20, 5)), 64), space=space)[0]
+    assert (X == 0).sum() > 64 and ((X > 0) & (X < 1e-3)).sum() <= 2
+
+
 def test_a_run_finds_the_best_three_ingredients():
     target = tensor([0.5, 0.0, 0.3, 0.0, 0.0, 0.2])
 
