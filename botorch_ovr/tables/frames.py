@@ -18,6 +18,7 @@ class Cells:
 
     values: list[Any]  # None where empty
     place: Callable[[int], str]  # names a cell in a message
+    all_texts: Callable[[], set[str]]  # those of the whole table
 
     @property
     def empty(self) -> np.ndarray:
@@ -69,9 +70,12 @@ class Table:
 
     def cells(self, header: Any) -> Cells:
         def place(row: int) -> str:
-            return f"In {self.name}, column {header!r}, row {self.label(row)}"
+            return f"In {self.name}, column {trimmed(str(header))!r}, row {self.label(row)}"
 
-        return Cells([_cell(value) for value in _listed(self._columns[header])], place)
+        return Cells([_cell(value) for value in _listed(self._columns[header])], place, self._texts)
+
+    def _texts(self) -> set[str]:
+        return {v for cells in self._columns.values() for v in _listed(cells) if isinstance(v, str)}
 
     def match(self, names: Sequence[Any]) -> list[Any]:
         """The header for each name."""

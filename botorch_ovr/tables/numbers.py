@@ -1,6 +1,7 @@
 """Numbers that are stored as text, with any of the marks that people and spreadsheets add."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -47,13 +48,13 @@ def read_numbers(cells: Cells, upper: float | None = None) -> np.ndarray:
     if set(map(type, cells.values)) <= {float, int, bool, type(None)}:
         return np.array(cells.values, dtype=np.float64)
     texts = {text: _read(text) for text in {v for v in cells.values if isinstance(v, str)}}
-    proven = {next(iter(r.by_point)) for r in texts.values() if len(r.by_point) == 1}
+    mark = _decimal_mark(cells, texts, upper)
     numbers, per_cent = np.full(len(cells.values), np.nan), np.zeros(len(cells.values), dtype=bool)
     for row, value in enumerate(cells.values):
         if isinstance(value, Real | Decimal):
             numbers[row] = value
-        elif isinstance(value, str) and texts[value].by_point:
-            numbers[row] = _settled(cells, row, texts[value], proven)
+        elif isinstance(value, str) and (by_point := texts[value].by_point):
+            numbers[row] = by_point.get(mark, next(iter(by_point.values())))
             per_cent[row] = texts[value].per_cent
         elif value is not None and _cleaned(str(value)) not in _NO_VALUE:
             raise cells.error(
@@ -81,28 +82,43 @@ def _read(text: str) -> _Reading:
     return _Reading(by_point, per_cent=digits != text)
 
 
-def _settled(cells: Cells, row: int, reading: _Reading, proven: set[str]) -> float:
-    """1,234 and 1.234 each have two readings, between which the rest of the column may decide."""
-    values = set(reading.by_point.values())
-    if len(values) == 1:
-        return values.pop()
-    text = cells.values[row]
-    if "." in text and "," not in proven:
-        return reading.by_point["."]
-    if "," in text and proven == {","}:
-        return reading.by_point[","]
-    if "," in text and proven == {"."} and _groups_by_comma(cells):
-        return reading.by_point["."]
-    low, high = sorted(values, key=abs)
+def _proven(readings: Iterable[_Reading]) -> set[str]:
+    return {next(iter(reading.by_point)) for reading in readings if len(reading.by_point) == 1}
+
+
+def _decimal_mark(cells: Cells, texts: dict[str, _Reading], upper: float | None) -> str:
+    """1,234 and 1.234 each have two readings, between which the other cells may decide."""
+    doubtful = {text: r.by_point for text, r in texts.items() if len(set(r.by_point.values())) > 1}
+    if not doubtful:
+        return "."
+    own = _proven(texts.values())
+    proven = own or _proven(map(_read, cells.all_texts()))
+    commas, points = ([text for text in doubtful if mark in text] for mark in ",.")
+    if proven == {","} and not points:
+        return ","
+    grouped = own == {"."} and any(re.search(r",\d{3}[.,]", text) for text in texts)
+    if grouped or not (
+        commas or "," in proven or (not own and _look_grouped(texts, points, upper))
+    ):
+        return "."
+    suspects = set(points if proven == {","} else commas or points)
+    row = next(i for i, v in enumerate(cells.values) if isinstance(v, str) and v in suspects)
+    low, high = sorted(doubtful[cells.values[row]].values(), key=abs)
     raise cells.error(
         row,
-        f", which may mean {low:g} or {high:g}. Say which when you read the file, as with "
-        "decimal= and thousands= in pandas.read_csv.",
+        f", which may mean {low:g} or {high:g}. Save the file without thousands separators, or "
+        "turn the column into numbers first.",
     )
 
 
-def _groups_by_comma(cells: Cells) -> bool:
-    return any(isinstance(v, str) and re.search(r",\d{3}[.,]", v) for v in cells.values)
+def _look_grouped(texts: dict[str, _Reading], points: list[str], upper: float | None) -> bool:
+    """Whether 1.200 is more likely 1200: beside 850, or for an input that goes into thousands."""
+    whole = [abs(r.by_point["."]) for t, r in texts.items() if r.by_point and "." not in t]
+    largest = max(abs(texts[text].by_point["."]) for text in points)
+    padded = any(re.search(r"\.\d\d0", text) for text in points)
+    if any(whole) and (padded or max(whole) >= max(100, 10 * largest)):
+        return True
+    return upper is not None and 1000 * largest <= 2 * upper
 
 
 def _scaled(

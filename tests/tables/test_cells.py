@@ -24,6 +24,8 @@ def read(cells, upper=None):
         (["0,057", "1,250", "12"], None, [0.057, 1.25, 12]),
         (["1.234,5", "2\xa0000,25", "1,5e-2"], None, [1234.5, 2000.25, 0.015]),
         (["1,234.5", "2,000", "1'000", "1.250"], None, [1234.5, 2000, 1000, 1.25]),
+        (["52", "74.125", "0"], None, [52, 74.125, 0]),
+        (["1.200", "2.500"], 10, [1.2, 2.5]),
         (["0,5", "0.25"], None, [0.5, 0.25]),
         (["45%", "7,5 %", "50"], 100, [45, 7.5, 50]),
         (["45%", "0.7%", "30%", "0.5"], 1, [0.45, 0.007, 0.3, 0.5]),
@@ -41,6 +43,9 @@ def test_a_number_is_read_however_it_was_written(cells, upper, numbers):
     [
         (["5", "1,234"], None, "may mean 1.234 or 1234"),
         (["0.5", "1,234"], None, "may mean 1.234 or 1234"),
+        (["850", "1.234"], None, "may mean 1.234 or 1234"),
+        (["12", "1.200"], None, "may mean 1.2 or 1200"),
+        ([None, "1.234"], 5000, "may mean 1.234 or 1234"),
         (["0,5", "1.234"], None, "may mean 1.234 or 1234"),
         (["0.4", "45%"], None, "may mean 45 or 0.45"),
         (["0.4%", "1.5%"], 1, "may mean 1.5 or 0.015"),
@@ -53,6 +58,13 @@ def test_a_number_is_read_however_it_was_written(cells, upper, numbers):
 def test_a_doubtful_number_is_refused_with_its_place(cells, upper, message):
     with pytest.raises(InputDataError, match=f"In book, column 'x', row 1 .*{message}"):
         read(cells, upper)
+
+
+def test_decimal_commas_elsewhere_in_the_table_speak_for_a_column():
+    table = Table("book", {"a": ["0,5"], "b": ["1,250"], "c": ["1.250"]})
+    assert read_numbers(table.cells("b")) == 1.25
+    with pytest.raises(InputDataError, match="may mean"):
+        read_numbers(table.cells("c"))
 
 
 def test_the_closest_spelling_of_a_label_wins():
