@@ -8,6 +8,8 @@ from botorch_ovr.sampling.optima import maximize_mean, ranking
 from botorch_ovr.space.region import Region
 
 _LEADERS, _LEADERS_OF_A_FRONT = 8, 48
+# The log of a chance well below 1/2, which a point has that both failed and succeeded.
+_FAILED = -2.0
 
 
 def leaders(goal: Goal, region: Region | None) -> Tensor:
@@ -17,6 +19,9 @@ def leaders(goal: Goal, region: Region | None) -> Tensor:
     """
     X = goal.gp.train_X
     X = X if region is None else X[region.contains(X)]
+    # Another outcome may have been measured where the objective failed, and is only a guess.
+    succeeded = goal.gp.log_success(X) > _FAILED
+    X = X[succeeded] if succeeded.any() else X
     if len(X):
         X, count = X.unique(dim=0), _LEADERS if len(goal.objectives) == 1 else _LEADERS_OF_A_FRONT
         return X[ranking(goal, goal.gp.mean(X).unsqueeze(0), count)]

@@ -90,7 +90,7 @@ class Fitter:
         model = models[0] if len(models) == 1 else ModelListGP(*models)
 
         present = measured.Y.isfinite()
-        failed = ~present.any(-1) | (present != data.Y.isfinite()).any(-1)
+        failed = ~present.any(-1) | (~present & ~data.Y.isnan()).any(-1)
         if len(models) > 1:
             failed |= find_lasting_gaps(measured, Inputs.of(self._region, data.X))
         note_success(model, fit_success(data.X, failed, self._region))
