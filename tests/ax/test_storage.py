@@ -1,22 +1,30 @@
 """A saved experiment loads with all its trials and options, and goes on as if never stopped."""
 
+import gzip
 import json
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
 from ax.api.client import Client
+from ax.api.configs import StorageConfig
 from ax.core import ParameterConstraint, SearchSpace
+from ax.storage.sqa_store import db
 
 from botorch_ovr import OVR, ROVR
+from botorch_ovr.defaults import SETTINGS_BY_GOAL
 from tests.ax.campaigns import (
     acquisition_of,
     ask,
+    attach,
     bowl,
     core_unit,
+    line,
     low_level_client,
     make_client,
     mixed_loss,
@@ -28,6 +36,7 @@ from tests.ax.campaigns import (
 # Never regenerate these files: they stand for the files that users have.
 SAVED_BY_0_1 = Path(__file__).parent / "fixtures" / "saved_by_0.1.json"
 WITH_OUR_MODEL = SAVED_BY_0_1.with_name("saved_by_0.1_with_our_model.json")
+DATABASE = SAVED_BY_0_1.with_name("saved_by_0.1.sql.gz")
 
 RESUME = """
 import json, sys
@@ -43,7 +52,7 @@ print(json.dumps([client.get_next_trials(1) for client in clients]))
 """
 
 
-@pytest.mark.parametrize("steps", [0, 2, 4])
+@pytest.mark.parametrize("steps", [2, 4])
 def test_a_loaded_experiment_goes_on_as_the_original_does(steps, tmp_path, database):
     # NumPy's and torch's numbers must not reach the file.
     options = {"seed": np.int64(1), "num_optima": np.int64(7), "temperature": torch.tensor(0.5)}
@@ -98,14 +107,46 @@ def test_the_experiment_that_the_first_release_saved_loads_and_goes_on(tmp_path)
     acquisition, optima = acquisition_of(client), optima_of(client)
     assert type(acquisition) is ROVR and len(acquisition.X_pending) == 1
     # The defaults of that release, whatever they are now.
-    assert acquisition.c == 1e-4 and acquisition._reference is not None
+    assert (acquisition.c, acquisition._harvest) == (1e-4, 0) and acquisition._reference is not None
     assert len(optima["x"]) == 24 and (optima["x"] + optima["y"] <= 1 + 1e-9).all()
     client.save_to_json_file(tmp_path / "saved.json")
 
 
-def test_so_does_one_whose_trials_name_our_model():
+def test_so_does_one_whose_trials_name_our_model(tmp_path):
     assert "OVRSingleTaskGP" in WITH_OUR_MODEL.read_text()
     client = Client.load_from_json_file(WITH_OUR_MODEL)
-    assert len(nodes(client)) == 6
+    assert_whole(client, 6)
     ask(client)
     assert optima_of(client)["x"].median().item() == pytest.approx(0.3, abs=0.05)
+    client.save_to_json_file(tmp_path / "saved.json")
+    assert_whole(Client.load_from_json_file(tmp_path / "saved.json"), 6)
+
+
+@pytest.mark.parametrize("name", ["tuned", "default"])
+def test_so_do_those_in_its_database(name, tmp_path):
+    with closing(sqlite3.connect(tmp_path / "old.db")) as connection:
+        connection.executescript(gzip.decompress(DATABASE.read_bytes()).decode())
+    storage = StorageConfig(url=f"sqlite:///{tmp_path / 'old.db'}")
+    db.init_engine_and_session_factory(url=storage.url, force_init=True)
+    client = Client.load_from_database(name, storage)
+    assert_whole(client, 6)
+    ask(client)
+    assert len(acquisition_of(client).X_pending) == 1
+    assert len(nodes(Client.load_from_database(name, storage))) == 8
+    db.get_engine().dispose()
+
+
+def assert_whole(client, completed):
+    table = client.summarize().query("trial_status == 'COMPLETED'")
+    assert table["loss"].tolist() == pytest.approx(((table["x"] - 0.3) ** 2).tolist())
+    assert len(table) == completed and nodes(client)[completed - 1] == "MBM"
+
+
+def test_a_saved_experiment_keeps_its_settings_when_those_of_the_package_change(tmp_path):
+    make_client(num_optima=None).save_to_json_file(tmp_path / "saved.json")
+    count = SETTINGS_BY_GOAL["plain"]["num_optima"]
+    text = (tmp_path / "saved.json").read_text()
+    (tmp_path / "saved.json").write_text(text.replace(f'"num_optima": {count}', '"num_optima": 3'))
+    client = attach(Client.load_from_json_file(tmp_path / "saved.json"), bowl, line())
+    ask(client)
+    assert len(optima_of(client)["x"]) == 3

@@ -1,6 +1,6 @@
 """The course of a campaign: design, goals, running and failed trials, seeds and options."""
 
-import math
+import pickle
 import subprocess
 import sys
 from functools import partial
@@ -11,8 +11,9 @@ import torch
 from ax.api.client import Client
 from botorch.exceptions import InputDataError
 
-from botorch_ovr import OVR, ROVR, fit_gp
+from botorch_ovr import OVR, ROVR
 from botorch_ovr.ax import generation_strategy
+from botorch_ovr.defaults import SETTINGS_BY_GOAL
 from botorch_ovr.theory import regularization_schedule
 from tests.ax.campaigns import (
     acquisition_of,
@@ -31,13 +32,13 @@ from tests.ax.campaigns import (
 THRESHOLDS = ["loss <= 1", "size >= 0"]
 
 
-def test_it_starts_as_the_default_of_ax_does_and_then_uses_rovr():
-    ours, default = make_client(seed=3), make_client()
-    default.configure_generation_strategy(initialization_random_seed=3)
-    assert run(ours, bowl, 5) == run(default, bowl, 5)
-    ask(ours)
-    assert nodes(ours) == ["CenterOfSearchSpace", *["Sobol"] * 4, "MBM"]
-    assert type(acquisition_of(ours)) is ROVR
+def test_it_starts_with_the_centre_and_a_spread_of_points_and_then_uses_rovr():
+    client = make_client(initialization_budget=9)
+    first, *others = (point["x"] for point in run(client, bowl, 9))
+    ask(client)
+    assert nodes(client) == ["CenterOfSearchSpace", *["Sobol"] * 8, "MBM"]
+    assert first == 0.5 and {int(4 * x) for x in others} == {0, 1, 2, 3}
+    assert type(acquisition_of(client)) is ROVR
 
 
 @pytest.mark.parametrize(("attached", "sobol"), [(2, 2), (4, 0), (9, 0)])
@@ -47,6 +48,14 @@ def test_attached_trials_count_toward_the_initial_design(attached, sobol):
     assert nodes(client)[attached:] == ["Sobol"] * sobol + ["MBM"]
 
 
+def test_a_new_strategy_counts_the_trials_of_the_old():
+    client = make_client(initialization_budget=3)
+    run(client, bowl, 3)
+    client.set_generation_strategy(generation_strategy(initialization_budget=3, num_optima=5))
+    ask(client)
+    assert len(optima_of(client)["x"]) == 5
+
+
 def test_a_design_of_one_trial_is_the_centre():
     client = make_client(initialization_budget=1)
     run(client, bowl, 2)
@@ -54,35 +63,28 @@ def test_a_design_of_one_trial_is_the_centre():
 
 
 @pytest.mark.parametrize(
-    ("goal", "options", "expected"),
+    ("goal", "options", "kind"),
     [
-        ({}, {}, (32, True, 1e-4)),
-        ({}, {"num_optima": 5}, (5, True, 1e-4)),
-        ({"outcome_constraints": ["size <= 0.5"]}, {}, (32, False, 1e-4)),
-        ({"objective": "-loss, size", "outcome_constraints": THRESHOLDS}, {}, (64, False, 1e-4)),
-        ({}, {"acquisition": ROVR}, (64, False, regularization_schedule(10, 1))),
+        ({}, {}, "plain"),
+        ({}, {"num_optima": 5}, "plain"),
+        ({"outcome_constraints": ["size <= 0.5"]}, {}, "constraints"),
+        ({"objective": "-loss, size", "outcome_constraints": THRESHOLDS}, {}, "objectives"),
     ],
 )
-def test_the_defaults_follow_the_goal_unless_a_class_is_named(goal, options, expected):
+def test_the_settings_follow_the_goal_unless_they_are_given(goal, options, kind):
     client = make_client(strategy=generation_strategy(**options), **goal)
     ask(attach(client, lambda point: bowl(point) | {"size": point["x"]}, line()))
+    acq, expected = acquisition_of(client), {**SETTINGS_BY_GOAL[kind], **options}
+    assert len(acq.optimal_inputs) == expected["num_optima"]
+    assert (acq._c, acq._harvest) == (expected["c"], expected.get("harvest", 0))
+    assert (acq._reference is not None) == expected.get("contrast", False)
+
+
+def test_a_named_class_has_the_settings_of_the_paper():
+    client = attach(make_client(acquisition=ROVR), bowl, line())
+    ask(client)
     acq = acquisition_of(client)
-    assert (len(acq.optimal_inputs), acq._reference is not None, acq._c) == expected
-
-
-@pytest.mark.parametrize("maximize", [True, False])
-def test_the_objective_has_the_model_of_suggest_unless_that_is_turned_off(maximize):
-    def predictions(**options):
-        client = make_client(objective="loss" if maximize else "-loss", **options)
-        ask(attach(client, lambda p: {"loss": math.sin(9 * p["x"])}, points))
-        return [p["loss"][0] for p in client.predict([{"x": 0.75}, {"x": 1.0}])]
-
-    points = line(11)[:6]
-    X = torch.tensor([[point["x"]] for point in points], dtype=torch.float64)
-    model = fit_gp(X, (9 * X).sin(), [[0], [1]], maximize=maximize)
-    expected = model.posterior(X.new_tensor([[0.75], [1.0]])).mean.flatten().tolist()
-    assert predictions() == pytest.approx(expected, abs=0.01)
-    assert predictions(tuned_model=False) != pytest.approx(expected, abs=0.1)
+    assert (acq._c, acq._harvest, acq._reference) == (regularization_schedule(10, 1), 0, None)
 
 
 def test_the_options_reach_the_acquisition_function():
@@ -141,15 +143,6 @@ def test_known_noise_widens_the_spread_of_the_optima():
     assert spread(0.1) > 5 * spread(0.0)
 
 
-def test_running_and_abandoned_trials_are_pending_and_failed_ones_are_not():
-    client = attach(make_client(), bowl, line())
-    _, abandoned, failed = (client.attach_trial({"x": x}) for x in (0.28, 0.31, 0.33))
-    client.mark_trial_abandoned(abandoned)
-    client.mark_trial_failed(failed)
-    ask(client)
-    assert sorted(acquisition_of(client).X_pending.flatten().tolist()) == [0.28, 0.31]
-
-
 def test_a_running_trial_that_rounding_puts_outside_a_constraint_is_pending():
     client = make_client([unit("x"), unit("y")], parameter_constraints=["x + y <= 0.3"])
     run(client, bowl, 5)
@@ -174,14 +167,32 @@ def test_a_batch_trial_has_distinct_arms():
     assert len({arm.signature for arm in generator_run.arms}) == 3
 
 
-def test_the_same_seed_repeats_a_run_and_leaves_the_global_generator_alone():
+@pytest.mark.parametrize("tuned_model", [True, False])
+def test_the_same_seed_repeats_a_run_and_leaves_the_global_generators_alone(tuned_model):
     def points(seed, global_seed):
         state = torch.manual_seed(global_seed).get_state()
-        found = run(make_client(seed=seed, initialization_budget=3), bowl, 5)
+        numpy_state = pickle.dumps(np.random.get_state())
+        options = {"seed": seed, "initialization_budget": 3, "tuned_model": tuned_model}
+        client = make_client(outcome_constraints=["size <= 0.8"], **options)
+        found = run(client, lambda point: bowl(point) | {"size": point["x"]}, 4)
         assert torch.equal(torch.get_rng_state(), state)
+        assert pickle.dumps(np.random.get_state()) == numpy_state
         return found
 
     assert points(2**64 - 1, 1) == points(2**64 - 1, 2) != points(0, 1)
+
+
+def test_the_torch_state_of_the_caller_does_not_change_a_trial():
+    expected = run(make_client(initialization_budget=3), bowl, 4)
+    with torch.inference_mode(), torch.autocast("cpu"), torch.device("meta"):
+        assert run(make_client(initialization_budget=3), bowl, 4) == expected
+
+
+def test_a_weighted_sum_with_unit_weights_may_have_an_outcome_constraint():
+    client = make_client(objective="b - a", outcome_constraints=["size <= 0.9"])
+    attach(client, lambda p: {"a": bowl(p)["loss"], "b": 0.2 * p["x"], "size": p["x"]}, line())
+    ask(client)
+    assert optima_of(client)["x"].median() == pytest.approx(0.4, abs=0.05)
 
 
 def test_the_seed_of_the_client_repeats_a_run_too():
@@ -229,18 +240,3 @@ def test_the_package_does_not_import_ax_and_names_the_extra_when_it_is_missing()
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert 'pip install ".[ax]"' in result.stderr.splitlines()[-1]
-
-
-def test_unordered_choices_keep_the_model_of_ax():
-    def model_of(parameters):
-        client = make_client(parameters, initialization_budget=3)
-        run(client, bowl, 4)
-        (model,) = {
-            type(part).__name__
-            for part in acquisition_of(client).model.modules()
-            if hasattr(part, "covar_module")
-        }
-        return model
-
-    assert model_of([unit("x"), unit("y")]) == "OVRSingleTaskGP"
-    assert model_of([unit("x"), colour()]) == "SingleTaskGP"

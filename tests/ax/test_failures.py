@@ -1,0 +1,79 @@
+"""Trials that fail, in each of the ways in which a user of Ax can say so."""
+
+import math
+
+import pytest
+from ax.api.configs import RangeParameterConfig
+from ax.exceptions.core import SearchSpaceExhausted
+from botorch.exceptions import InputDataWarning
+
+from tests.ax.campaigns import acquisition_of, ask, attach, bowl, line, make_client, nodes, run
+
+WAYS = {
+    "failed": lambda client, index: client.mark_trial_failed(index),
+    "abandoned": lambda client, index: client.mark_trial_abandoned(index),
+    "nan": lambda client, index: client.complete_trial(index, {"loss": math.nan}),
+    "penalty": lambda client, index: client.complete_trial(index, {"loss": 1e308}),
+}
+
+
+def falling(point):
+    return {"loss": 1 - point["x"]}
+
+
+@pytest.mark.parametrize(
+    ("way", "options"), [*((way, {}) for way in WAYS), ("failed", {"tuned_model": False})]
+)
+def test_the_search_keeps_away_from_where_trials_fail(way, options):
+    client = attach(make_client(**options), falling, line(11)[:6])
+    for point in line(11)[6:]:
+        WAYS[way](client, client.attach_trial(point))
+    assert ask(client)["x"] < 0.6
+    assert acquisition_of(client).X_pending is None
+
+
+def test_without_those_failures_it_would_go_there():
+    assert ask(attach(make_client(), falling, line(11)[:6]))["x"] > 0.6
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_failed_point_is_proposed_again_neither_by_the_design_nor_by_the_model(way):
+    client = make_client([RangeParameterConfig("x", (0, 7), "int")], initialization_budget=3)
+    seen = []
+    for step in range(8):
+        ((index, point),) = client.get_next_trials(1).items()
+        seen.append(point["x"])
+        if step % 2:
+            client.complete_trial(index, bowl(point))
+        else:
+            WAYS[way](client, index)
+    assert sorted(seen) == list(range(8)) and nodes(client)[-1] == "MBM"
+    with pytest.raises(SearchSpaceExhausted):
+        client.get_next_trials(1)
+
+
+def test_a_failure_is_forgotten_once_its_point_is_run_again():
+    client = attach(make_client(), bowl, line())
+    client.mark_trial_failed(client.attach_trial({"x": 0.3}))
+    client.attach_trial({"x": 0.3})
+    ask(client)
+    acquisition = acquisition_of(client)
+    assert acquisition.X_pending.tolist() == [[0.3]] and not acquisition._gp.successes
+
+
+def test_neither_a_tracking_metric_nor_a_running_trial_counts_as_a_failure():
+    client = make_client()
+    client.configure_tracking_metrics(["memory"])
+    attach(client, lambda p: bowl(p) | {"memory": math.inf if p["x"] < 0.3 else p["x"]}, line())
+    client.attach_data(client.attach_trial({"x": 0.31}), {"memory": 0.31}, progression=1)
+    ask(client)
+    assert not acquisition_of(client)._gp.successes
+
+
+@pytest.mark.parametrize("value", [1e308, math.inf, math.nan])
+def test_without_one_usable_value_the_design_goes_on_until_there_is_one(value, recwarn):
+    client = attach(make_client(), lambda point: {"loss": value}, line(5))
+    (point,) = run(client, bowl, 1)
+    assert "'loss' has no usable value" in str(recwarn.pop(InputDataWarning).message)
+    assert point not in line(5)
+    ask(client)

@@ -1,0 +1,153 @@
+"""Our model behind Ax's predictions, cross-validation, best trial and plots."""
+
+import math
+
+import pytest
+import torch
+from ax.adapter.cross_validation import cross_validate
+from ax.analysis.plotly.cross_validation import CrossValidationPlot
+from ax.analysis.plotly.surface.slice import SlicePlot
+from ax.api.configs import ChoiceParameterConfig, RangeParameterConfig
+from ax.utils.sensitivity.sobol_measures import ax_parameter_sens
+
+from botorch_ovr import SearchSpace, fit_gp
+from tests.ax.campaigns import (
+    acquisition_of,
+    ask,
+    attach,
+    bowl,
+    colour,
+    line,
+    make_client,
+    optima_of,
+    unit,
+)
+
+COLOURS = ["red", "green", "blue"]
+
+
+def coloured_line(count):
+    return [point | {"colour": COLOURS[i % 3]} for i, point in enumerate(line(count))]
+
+
+def adapter_of(client):
+    return client._generation_strategy.adapter
+
+
+def test_each_metric_has_the_model_of_fit_gp_unless_that_is_turned_off():
+    def evaluate(p):
+        x, red = p["x"], p["colour"] == "red"
+        return {"loss": math.exp(5 * math.sin(9 * x)) + red, "gain": 100 * x * red, "size": x**3}
+
+    def predictions(**options):
+        client = make_client(
+            [unit("x"), colour()], "-loss, gain", outcome_constraints=limits, **options
+        )
+        ask(attach(client, evaluate, points))
+        (predicted,) = client.predict([{"x": 0.8, "colour": "green"}])
+        return [number for name in names for number in predicted[name]]
+
+    points, names = coloured_line(17)[:12], ["loss", "gain", "size"]
+    limits = ["loss <= 50", "gain >= -1", "size <= 0.5"]
+    X = torch.tensor([[p["x"], COLOURS.index(p["colour"])] for p in points], dtype=torch.float64)
+    Y = X.new_tensor([[evaluate(p)[name] for name in names] for p in points])
+    space = SearchSpace([[0, 0], [1, 2]], cat_dims={1: [0, 1, 2]})
+    model = fit_gp(X, Y, space=space, maximize=[False, True, None])
+    posterior = model.posterior(X.new_tensor([[0.8, 1]]))
+    expected = torch.stack([posterior.mean[0], posterior.variance[0].sqrt()], -1).flatten().tolist()
+    assert predictions() == pytest.approx(expected, rel=1e-4)
+    assert predictions(tuned_model=False) != pytest.approx(expected, rel=0.1)
+
+
+def test_hundreds_of_categories_are_one_input_on_the_fast_route():
+    values = [f"ligand {i}" for i in range(300)]
+    client = make_client([unit("x"), ChoiceParameterConfig("k", values, "str", is_ordered=False)])
+    attach(client, bowl, [point | {"k": values[30 * i]} for i, point in enumerate(line())])
+    assert ask(client)["k"] in values
+    assert list(optima_of(client)) == ["x", "k"] and acquisition_of(client).route == "fast"
+
+
+@pytest.mark.parametrize(
+    ("penalty", "constraints"),
+    [(1e6, None), (1e6, ["size <= 900"]), (1e308, None), (math.inf, ["size <= 900"])],
+)
+def test_a_penalty_spoils_neither_predictions_nor_the_best_trial(penalty, constraints):
+    def evaluate(point):
+        # The trend of the others leads into the penalties.
+        x = point["x"]
+        return {"loss": penalty if x > 0.75 else 500 - 100 * x, "size": 1 + 1000 * x}
+
+    client = make_client(outcome_constraints=constraints)
+    if constraints is None:
+        client.configure_tracking_metrics(["size"])
+    assert ask(attach(client, evaluate, line(11)))["x"] < 0.8
+    (predicted,) = client.predict([{"x": 0.45}])
+    assert [predicted[name][0] for name in ("loss", "size")] == pytest.approx([455, 451], abs=2)
+    best, prediction, _, _ = client.get_best_parameterization()
+    assert best == {"x": 0.7} and prediction["loss"][0] == pytest.approx(430, abs=2)
+    folds = cross_validate(adapter_of(client))
+    observed = [fold.observed.data.means_dict["loss"] for fold in folds]
+    assert sorted(observed) == pytest.approx([430 + 10 * i for i in range(8)])
+    assert [fold.predicted.means_dict["loss"] for fold in folds] == pytest.approx(observed, abs=8)
+
+
+def test_cross_validation_leaves_out_the_trial_that_it_predicts():
+    def evaluate(point):
+        return {"loss": (math.exp(3 * point["x"]) + 5 * (point["x"] == 0.5), 0.01)}
+
+    client = attach(make_client(), evaluate, line(21))
+    ask(client)
+    # Ax has a closed form for one metric, and fits each fold if it is given a selector.
+    for options in ({}, {"test_selector": lambda observation: True}):
+        folds = cross_validate(adapter_of(client), **options)
+        (odd,) = (fold for fold in folds if fold.observed.features.parameters["x"] == 0.5)
+        assert odd.predicted.means[0] == pytest.approx(math.exp(1.5), abs=2)
+
+
+def test_the_best_trial_meets_the_outcome_constraints_and_may_lie_on_a_parameter_constraint():
+    parameters = [RangeParameterConfig(name, (0.0, 1.0), "float") for name in "xy"]
+    client = make_client(
+        parameters,
+        "gain",
+        parameter_constraints=["x + y <= 0.3"],
+        outcome_constraints=["cost <= 15"],
+    )
+    points = [{"x": x / 10, "y": y / 10} for x in range(4) for y in range(4 - x)]
+    attach(client, lambda p: {"gain": 3 * p["x"] + 2 * p["y"], "cost": 100 * p["x"]}, points)
+    ask(client)
+    assert adapter_of(client).model_best_point()[0].parameters == {"x": 0.1, "y": 0.2}
+
+
+def test_a_trial_with_a_penalty_is_not_on_the_pareto_frontier():
+    client = make_client(objective="gain, -cost", outcome_constraints=["gain >= -1", "cost <= 20"])
+    attach(client, lambda p: {"gain": p["x"], "cost": 1e9 if p["x"] > 0.8 else 1 + p["x"]}, line())
+    ask(client)
+    assert sorted(p["x"] for p, *_ in client.get_pareto_frontier()) == [i / 8 for i in range(7)]
+
+
+def test_the_plots_of_ax_show_the_units_of_the_user_with_categories_and_a_penalty():
+    def evaluate(point):
+        loss = 1000 + 100 * point["x"] + 5 * (point["colour"] == "red")
+        return {"loss": 1e308 if point["x"] == 1 else loss}
+
+    client = attach(make_client([unit("x"), colour()]), evaluate, coloured_line(13))
+    ask(client)
+    folds, section = (
+        plot.compute(client._experiment, client._generation_strategy).flatten()[0].df
+        for plot in (CrossValidationPlot(), SlicePlot("x", "loss"))
+    )
+    assert folds["predicted"].between(990, 1110).all()
+    assert section["loss_mean"].between(990, 1110).all()
+    shares = ax_parameter_sens(adapter_of(client), order="total", num_mc_samples=256)["loss"]
+    assert shares["x"] > 10 * abs(shares["colour"])
+    importances = adapter_of(client).feature_importances("loss")
+    assert importances.keys() == {"x", "colour"} and sum(importances.values()) == pytest.approx(1)
+
+
+def test_the_noise_is_inferred_if_only_some_trials_state_it():
+    def evaluate(point):
+        loss = bowl(point)["loss"]
+        return {"loss": (loss, 0.5) if point["x"] < 0.5 else loss}
+
+    partly, never = (attach(make_client(), each, line()) for each in (evaluate, bowl))
+    assert ask(partly) == ask(never)
