@@ -12,12 +12,14 @@ from botorch_ovr.space.conditions import Conditions
 _ATTRIBUTE = "_chance_of_success"
 # The odds are a ratio of distances to this power, which leaves little to the side of a failure.
 _POWER = 6
+# Taken off the log odds, so that a search nears a failing edge from the side that works.
+_DOUBT = 2.0
 _ELEMENTS_AT_ONCE = 2**21
 
 
 @dataclass(frozen=True)
 class Success:
-    """1 at a success, 0 at a failure, and 1/2 midway between the nearest of each."""
+    """1 at a success, 0 at a failure, and 1/2 a little short of midway to the nearest failure."""
 
     good: Tensor  # n x d
     bad: Tensor  # f x d
@@ -31,7 +33,7 @@ class Success:
         good, bad = self._blanked
         X = X if self.conditions is None else self.conditions.blank(X)
         ratios = [self._nearest(x, bad) / self._nearest(x, good) for x in X.split(size)]
-        return torch.nn.functional.logsigmoid(_POWER / 2 * torch.cat(ratios).log())
+        return torch.nn.functional.logsigmoid(_POWER / 2 * torch.cat(ratios).log() - _DOUBT)
 
     @cached_property
     def _blanked(self) -> tuple[Tensor, Tensor]:

@@ -28,7 +28,7 @@ from botorch_ovr.space.search_space import SearchSpace
 # The probability comes from samples, and a rarer violation would take too many.
 _LEAST_TAIL = 0.001
 # A safe point is about three times as far from every failure as from some success.
-_SAFE = math.log(0.998)
+_SAFE = math.log(0.99)
 # As a share of the front's extent in an objective.
 _TRIFLE = 0.005
 
