@@ -9,7 +9,7 @@ ACQUISITION_SETTINGS: Mapping[str, Any] = MappingProxyType(
     {
         # At 1, the few optima in unexplored regions have so large a σ that they decide each step.
         "temperature": 0.7,
-        "harvest": 0.75,
+        "harvest": 0.6,
         "form": "share",
         # Choosing between two points takes their difference, not their values.
         "contrast": True,

@@ -21,12 +21,15 @@ from botorch_ovr.acquisition.optima_sampler import WeighedOptima
 from botorch_ovr.acquisition.targets import weigh_targets
 from botorch_ovr.posterior.goal import Goal
 from botorch_ovr.posterior.latent_gp import LatentGP, Route
+from botorch_ovr.posterior.snapshot import is_private
 from botorch_ovr.space.region import Region
 from botorch_ovr.theory import regularization_schedule
 
 # The value is multiplied by this power of the chance of success. At 1, the promise of a region
 # that was never seen to work would outweigh it.
 _CAUTION = 4.0
+# Up to so many numbers, a call takes hardly longer than its overhead.
+_CHEAP = 6000
 
 
 def check_regularizer(c: float | None, iteration: int | None) -> tuple[float | None, int | None]:
@@ -159,8 +162,15 @@ class VarianceReduction(AcquisitionFunction):
             self._exploring = coincide(optima[:1], gp.train_X)
         region, starts = gp.query_region(region), self._starts().to(gp.like)
         if self._harvest:
-            starts = torch.cat([starts, self._harvest.starts(starts, region)])
+            starts = torch.cat([starts, self._harvest.starts(region)])
         return region, starts
+
+    def is_cheap_in(self, inputs: int) -> bool:
+        """Whether differences in so many inputs are exact enough, and faster than autograd."""
+        gp = self._gp
+        exact = gp.route == "fast" and gp.user_like.dtype == torch.float64
+        row = self._improvement.row_size if self._harvest else len(self.optimal_inputs)
+        return exact and inputs * (gp.num_members * gp.num_observations + row) <= _CHEAP
 
     def _starts(self) -> Tensor:
         return self.optimal_inputs.unique(dim=0)
@@ -194,8 +204,9 @@ class VarianceReduction(AcquisitionFunction):
         self._cached_gp = gp
         self.set_X_pending(X_pending)
         # Faults of the model or the noise show now, not deep inside an optimiser.
-        with torch.no_grad():
-            self(self.optimal_inputs[:1])
+        if not is_private(self.model) or self._observation_noise is not None:
+            with torch.no_grad():
+                self(self.optimal_inputs[:1])
 
     @property
     def _c(self) -> float:

@@ -11,9 +11,10 @@ from botorch_ovr._arguments import check_number
 from botorch_ovr.acquisition.improvement import Improvement
 from botorch_ovr.posterior.goal import Goal
 from botorch_ovr.posterior.latent_gp import LatentGP
+from botorch_ovr.space.nearby import draw_nearby
 from botorch_ovr.space.region import Region
 
-_SHARES_OF_THE_WAY = (0.1, 0.3, 0.6)
+_STARTS = 96
 
 
 def check_harvest(harvest: float) -> float:
@@ -46,9 +47,8 @@ class Harvest:
         log_lookahead = lookahead.clamp_min(torch.finfo(lookahead.dtype).tiny).log()
         return torch.lerp(log_lookahead, log_improvement, self.share)
 
-    def starts(self, optima: Tensor, region: Region) -> Tensor:
-        """Points between each optimum and the nearest leader, where improvement tends to peak."""
-        leaders = self.leaders.to(optima)
-        nearest = leaders[torch.cdist(region.to_unit(optima), region.to_unit(leaders)).argmin(-1)]
-        nearest[:, list(region.unordered)] = optima[:, list(region.unordered)]
-        return torch.cat([torch.lerp(nearest, optima, share) for share in _SHARES_OF_THE_WAY])
+    def starts(self, region: Region) -> Tensor:
+        """Points around the leaders, where improvement tends to peak."""
+        if region.points is not None:
+            return region.bounds[:0]
+        return draw_nearby(region, self.leaders.to(region.bounds), _STARTS)

@@ -7,17 +7,17 @@ objective has a closed form. Shapes follow the glossary in `posterior.process`, 
 import math
 
 import torch
-from botorch.acquisition.analytic import _log_ei_helper
 from torch import Tensor
 
 from botorch_ovr._seeding import seeded, sobol
+from botorch_ovr.acquisition.normal_gain import log_normal_gain
 from botorch_ovr.posterior.goal import Goal
 from botorch_ovr.posterior.latent_gp import Block
 from botorch_ovr.posterior.process import cholesky, diagonal_blocks
 from botorch_ovr.sampling.scalarization import Scalarizations
 
 # With several objectives, each sample also has a ray of its own through the front.
-_PLAIN_SAMPLES, _CONSTRAINED_SAMPLES, _PARETO_SAMPLES = 32, 128, 512
+_PLAIN_SAMPLES, _CONSTRAINED_SAMPLES, _PARETO_SAMPLES = 16, 128, 512
 # Where there is no closed form, each sample is blurred by this share of the posterior σ. That
 # leaves a gradient where no sample improves.
 _BLUR = 0.3
@@ -64,7 +64,8 @@ class Improvement:
         self.row_size = gp.num_members * (count * gp.num_outputs + len(baseline))
 
     def __call__(self, X: Tensor) -> Tensor:
-        normals = self._draw(1, X.shape[1])
+        alone = self._goal.is_plain and X.shape[1] == 1
+        normals = None if alone else self._draw(1, X.shape[1])
         parts = [part(X, normals) for part in self._parts]
         # E x b x S x q x m: each point given the baseline and the batch before it, and a sample.
         centres, samples = (self._joined([part[i] for part in parts]) for i in (0, 1))
@@ -88,7 +89,7 @@ class Improvement:
         best = self._best.expand(*value.shape[:-1], 1)
         if X.shape[1] > 1:
             best = torch.cat([best, earlier[..., :-1]], dim=-1).cummax(-1).values
-        gains = _log_ei_helper((value - best) / width) + width.log() + log_weight
+        gains = log_normal_gain((value - best) / width) + width.log() + log_weight
         if self._power > 1:
             middle = (torch.maximum(value, best) + best + width) / 2
             gains = gains + (self._power - 1) * middle.log()
@@ -129,8 +130,11 @@ class _Conditional:
         deviations = (self._normals @ self._factor.mT).unflatten(-1, (len(baseline), -1))
         self.at_baseline = block.process.mean(baseline).unsqueeze(1) + deviations
 
-    def __call__(self, X: Tensor, normals: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Centres and samples (`E x b x S x q x k`), and roots of the covariance between them."""
+    def __call__(self, X: Tensor, normals: Tensor | None) -> tuple[Tensor, Tensor, Tensor]:
+        """Centres and samples (`E x b x S x q x k`), and roots of the covariance between them.
+
+        A single point may go without `normals`, and is then not sampled.
+        """
         (b, q), k = X.shape[:2], self._process.num_outputs
         within, cross = self._covariances(X)
         shared = torch.linalg.solve_triangular(
@@ -138,7 +142,10 @@ class _Conditional:
         ).unflatten(1, (b, -1))
         factor = self._root(within - shared @ shared.mT)
         mean = self._process.mean(X.flatten(0, 1)).reshape(-1, b, 1, q * k)
-        centres, own = mean + self._normals @ shared.mT, normals[..., self.outputs]
+        centres = mean + self._normals @ shared.mT
+        if normals is None:
+            return centres.unsqueeze(-2), centres.unsqueeze(-2), factor.unsqueeze(2)
+        own = normals[..., self.outputs]
         samples = (centres + own.flatten(1) @ factor.mT).unflatten(-1, (q, k))
         if q == 1:
             return centres.unsqueeze(-2), samples, factor.unsqueeze(2)

@@ -76,9 +76,7 @@ class MultiObjectiveOVR(VarianceReduction):
                 constraints=constraints,
             )
             goal = read(sampler.gp)
-            incumbent = None
-            if harvest:
-                best = leaders(goal, sampler.region)
+            best = leaders(goal, sampler.region) if harvest else None
+            if best is not None:
                 self._harvest = Harvest(harvest, read, best, temperature, draw_seed())
-                incumbent = best[:1]
-            self._keep_optima(goal, sampler.optima(goal, incumbent), X_pending)
+            self._keep_optima(goal, sampler.optima(goal, best), X_pending)

@@ -12,7 +12,7 @@ from botorch_ovr._arguments import MAX_OPTIMA, as_points, check_count, check_num
 from botorch_ovr.posterior.coding import check_coding
 from botorch_ovr.posterior.goal import Goal
 from botorch_ovr.posterior.latent_gp import LatentGP
-from botorch_ovr.sampling.optima import draw_optima, find_optima, groups_of_draws
+from botorch_ovr.sampling.optima import draw_optima, groups_of_draws, pick_optima
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
 
@@ -62,13 +62,13 @@ class OptimaSampler:
             return None
         return self.gp.optimum_region(self.space.with_fixed(self._fixed))
 
-    def optima(self, goal: Goal, incumbent: Tensor | None = None) -> WeighedOptima:
-        """With an `incumbent` (`1 x d`), the search is rough and a plain goal gets the gains."""
+    def optima(self, goal: Goal, leaders: Tensor | None = None) -> WeighedOptima:
+        """Given the best observed points, the search is rough, and a plain goal gets the gains."""
         if self._given is None:
             region = self.region
             assert region is not None
-            if incumbent is not None:
-                return self._rough_optima(goal, region, incumbent)
+            if leaders is not None:
+                return self._rough_optima(goal, region, leaders)
             optima = draw_optima(goal, region, self._count, self._temperature)
             return WeighedOptima(optima.inputs, optima.members)
         inputs, members = self._given_points(self.gp.dim), self.gp.num_members
@@ -85,12 +85,12 @@ class OptimaSampler:
             inputs, torch.arange(len(inputs), device=self.gp.like.device) % members
         )
 
-    def _rough_optima(self, goal: Goal, region: Region, incumbent: Tensor) -> WeighedOptima:
+    def _rough_optima(self, goal: Goal, region: Region, leaders: Tensor) -> WeighedOptima:
         groups, direction = [], goal.objectives[0].direction
         for draws in groups_of_draws(goal, self._count, self._temperature):
-            draws.pin(incumbent)
-            optima = find_optima(draws, goal, region, incumbent, rough=True)
-            rise = (optima.latent - draws.at(incumbent)[:, 0]) @ direction / direction.norm()
+            draws.pin(leaders[:1])
+            optima = pick_optima(draws, goal, region, leaders)
+            rise = (optima.latent - draws.at(leaders[:1])[:, 0]) @ direction / direction.norm()
             groups.append((optima.inputs, optima.members, rise.clamp_min(0)))
         inputs, members, gains = map(torch.cat, zip(*groups, strict=True))
         return WeighedOptima(inputs, members, gains if goal.is_plain else None)

@@ -94,7 +94,7 @@ class OVR(VarianceReduction):
             best = leaders(goal, sampler.region) if contrast or harvest else goal.gp.train_X
             if harvest:
                 self._harvest = Harvest(harvest, read, best, temperature, draw_seed())
-            optima = sampler.optima(goal, best[:1] if harvest else None)
+            optima = sampler.optima(goal, best if harvest else None)
             self._keep_optima(goal, optima, X_pending, best[:1] if contrast else None)
         self.maximize = maximize
         self.posterior_transform = posterior_transform

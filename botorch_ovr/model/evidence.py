@@ -69,7 +69,7 @@ class Evidence:
         self._modes, self._precisions = np.log(modes), widths**-2
         self.lower = np.append(np.log(lower) + _INSIDE, 0.0)
         self.upper = np.append(np.log(upper) - _INSIDE, most_bend)
-        self.cold_start = np.append(self._modes, most_bend / 3)
+        self.cold_start = np.append(self._modes, most_bend / 2)
 
     def __call__(self, theta: Array) -> tuple[float, Array]:
         """Up to a constant. Raises `LinAlgError` where rounding leaves no covariance."""

@@ -17,7 +17,7 @@ from botorch_ovr.model.observations import Observations
 MOST_POINTS = 384
 # Near the floor of the noise, rounding blurs the density beyond SciPy's own tolerances. The
 # gradient is in nats for a factor of e.
-_OPTIONS = {"ftol": 1e-7, "gtol": 0.02, "maxiter": 100, "maxls": 8, "maxcor": 20}
+_OPTIONS = {"ftol": 1e-7, "gtol": 0.1, "maxiter": 100, "maxls": 8, "maxcor": 20}
 
 
 @dataclass(frozen=True)

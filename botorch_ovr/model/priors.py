@@ -52,8 +52,8 @@ STEEPEST_WARP = 100.0
 
 
 def lengthscale_prior(dim: int) -> Hyperprior:
-    """BoTorch's, from Hvarfner, Hellsten and Nardi (2024)."""
-    mode = math.exp(math.sqrt(2) - 3) * math.sqrt(dim)
+    """BoTorch's, from Hvarfner, Hellsten and Nardi (2024), with a shorter mode for rough data."""
+    mode = 0.6 * math.exp(math.sqrt(2) - 3) * math.sqrt(dim)
     return Hyperprior(mode, width=math.sqrt(3), lower=0.025, upper=1e6)
 
 

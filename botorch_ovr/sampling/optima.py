@@ -21,6 +21,7 @@ from botorch_ovr.sampling.path_functions import (
 from botorch_ovr.sampling.scalarization import Scalarizations
 from botorch_ovr.search.functions import ConstrainedFunctions, Functions, SingleFunction, merit
 from botorch_ovr.search.maximizer import Effort, best_of_pool, candidate_pool, maximize
+from botorch_ovr.space.nearby import draw_nearby
 from botorch_ovr.space.region import Region
 
 # Paths are drawn and maximised in groups, so that time is linear in M and memory is flat.
@@ -29,8 +30,9 @@ _HINTS = 512
 _RAYS = 32
 # Each evaluation costs one for each output, and constraints take several rounds.
 _SCORED_EFFORT = Effort(starts=4, steps=40, tolerance=1e-8)
-# Enough where the optima only guide a search that has a sharp criterion of its own.
-_ROUGH_EFFORT = Effort(candidates=256, starts=2, steps=8, tolerance=1e-6, moves=3)
+# Where the optima only guide a search that has a sharp criterion of its own, they are picked from
+# points near the best ones and a few across the space.
+_NEARBY, _ACROSS = 256, 128
 _MEAN_EFFORT = Effort(starts=16, steps=100, tolerance=1e-13)
 
 # On the general route, each step of the search is a call of `model.posterior` at all pins.
@@ -67,19 +69,33 @@ def draw_optima(goal: Goal, region: Region, count: int, temperature: float) -> O
 
 
 @torch.no_grad()
-def find_optima(
-    draws: Draws, goal: Goal, region: Region, hint: Tensor | None = None, *, rough: bool = False
-) -> Optima:
+def find_optima(draws: Draws, goal: Goal, region: Region, hint: Tensor | None = None) -> Optima:
     """The best point of each path. The search may start from the data, and from a `1 x d` hint."""
     hints = _best_observed(goal, _PINNED_HINTS if draws.needs_pins else _HINTS)
     hints = hints if hint is None else torch.cat([hints, hint])
     if draws.needs_pins:
         inputs = _maximize_pinned(draws, goal, region, hints)
     else:
-        effort = _ROUGH_EFFORT if rough else Effort() if goal.is_plain else _SCORED_EFFORT
+        effort = Effort() if goal.is_plain else _SCORED_EFFORT
         effort = replace(effort, tolerance=max(effort.tolerance, draws.tolerance))
         pool = candidate_pool(region, effort.candidates, hints)
         inputs = maximize(_functions(draws, goal, pool), region, pool, effort)[0]
+    latent = draws.each(inputs, torch.arange(len(inputs), device=inputs.device))
+    _check_defined(latent)
+    return Optima(inputs, latent, draws.members)
+
+
+@torch.no_grad()
+def pick_optima(draws: Draws, goal: Goal, region: Region, leaders: Tensor) -> Optima:
+    """The best of some candidates for each path, in a tenth of the time of `find_optima`."""
+    if region.points is not None and draws.needs_pins:
+        return find_optima(draws, goal, region, leaders)
+    pool = region.points
+    if pool is None:
+        near = draw_nearby(region, leaders, _NEARBY)
+        pool = torch.cat([candidate_pool(region, _ACROSS, leaders), near])
+        draws.pin(pool)
+    inputs = best_of_pool(_functions(draws, goal, pool), pool)[0]
     latent = draws.each(inputs, torch.arange(len(inputs), device=inputs.device))
     _check_defined(latent)
     return Optima(inputs, latent, draws.members)

@@ -6,6 +6,11 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
+from botorch_ovr.space.region import Region
+
+# In widths of the box: far below the narrowest peak, and far above the rounding of float64.
+_STEP = 3e-6
+
 
 class Functions(Protocol):
     """P functions of the same inputs. `which` names the function for each row of `x`."""
@@ -35,6 +40,26 @@ class SingleFunction:
     def slopes(self, x: Tensor, which: Tensor) -> tuple[Tensor, Tensor]:
         value, jacobian = with_jacobian(lambda x: self._function(x).unsqueeze(-1), x)
         return value[:, 0], jacobian[:, 0]
+
+
+class DifferencedFunction(SingleFunction):
+    """The same with forward differences, from one call on d + 1 times as many points.
+
+    Where a call is mostly overhead, that takes a third of the time of autograd.
+    """
+
+    def __init__(self, function: Callable[[Tensor], Tensor], region: Region) -> None:
+        super().__init__(function)
+        self._middle = region.bounds.mean(0)
+        self._steps = _STEP * region.unit
+        self._axes = torch.diag(torch.ones_like(region.unit))[region.continuous]
+
+    def slopes(self, x: Tensor, which: Tensor) -> tuple[Tensor, Tensor]:
+        steps = self._steps.where(x < self._middle, -self._steps)
+        points = torch.cat([x[:, None], x[:, None] + self._axes * steps[:, None]], dim=1)
+        values = self._function(points.flatten(0, 1)).view(len(x), -1)
+        changes = (values[:, 1:] - values[:, :1]).nan_to_num(0.0, 0.0, 0.0)
+        return values[:, 0], changes @ self._axes / steps
 
 
 class ConstrainedFunctions:

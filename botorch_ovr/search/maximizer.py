@@ -37,13 +37,17 @@ def candidate_pool(region: Region, count: int, hints: Tensor) -> Tensor:
 
 
 def maximize(
-    functions: Functions, region: Region, pool: Tensor, effort: Effort
+    functions: Functions, region: Region, pool: Tensor, effort: Effort, values: Tensor | None = None
 ) -> tuple[Tensor, Tensor]:
-    """The `P x d` maximisers and `P` maxima, from the feasible points of `pool`."""
+    """The `P x d` maximisers and `P` maxima, from the feasible points of `pool`.
+
+    `values` (`P x n`) are those of the pool, if they are known.
+    """
     with torch.no_grad():
         if region.points is not None:
             return best_of_pool(functions, pool)
-        values = torch.cat([functions.screen(X) for X in pool.split(_POINTS_AT_ONCE)], dim=-1)
+        if values is None:
+            values = torch.cat([functions.screen(X) for X in pool.split(_POINTS_AT_ONCE)], dim=-1)
         spread = (
             functions.spread if isinstance(functions, ConstrainedFunctions) else spread_of(values)
         )

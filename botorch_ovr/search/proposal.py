@@ -8,12 +8,12 @@ from botorch.exceptions import InputDataError
 from torch import Tensor
 
 from botorch_ovr._progress import tick
-from botorch_ovr.search.functions import SingleFunction
+from botorch_ovr.search.functions import DifferencedFunction, SingleFunction
 from botorch_ovr.search.maximizer import Effort, maximize
 from botorch_ovr.space.candidates import draw_candidates
 from botorch_ovr.space.region import Region
 
-_EFFORT = Effort(candidates=256, starts=4, steps=20, tolerance=1e-3, moves=8)
+_EFFORT = Effort(candidates=128, starts=4, steps=16, tolerance=1e-3, moves=6)
 _BEST_HINTS = 16
 _BEST_ELSEWHERE = 8
 
@@ -36,6 +36,7 @@ def propose(
     avoid: Tensor,
     distinct: bool,
     hints: Tensor | None = None,
+    differences: bool = False,
 ) -> Tensor:
     """`q x d` points, each the best with those before it pending. Fewer if the region runs out.
 
@@ -46,6 +47,7 @@ def propose(
         avoid: `n x d` points that must not be proposed.
         distinct: Whether the proposals must also differ from each other.
         hints: Points near which the value may peak.
+        differences: Whether the value is so cheap and exact that differences beat autograd.
 
     Raises:
         SpaceExhaustedError: If not even one point is left.
@@ -54,12 +56,16 @@ def propose(
     points = region.bounds[:0]
     earlier = points if pending is None else pending.to(points)
     hints = points if hints is None or region.points is not None else region.admit(hints.to(points))
+
+    def score(X: Tensor) -> Tensor:
+        return acquisition(X.unsqueeze(1)).to(X)
+
     try:
         while len(points) < q:
             if len(points):
                 acquisition.set_X_pending(torch.cat([earlier, points]))
             taken = torch.cat([avoid.to(points), points]) if distinct else avoid.to(points)
-            point = _best_point(lambda X: acquisition(X.unsqueeze(1)).to(X), region, hints, taken)
+            point = _best_point(score, region, hints, taken, differences)
             if point is None:
                 break
             points = torch.cat([points, point])
@@ -74,23 +80,32 @@ def propose(
 
 @torch.no_grad()
 def _best_point(
-    score: Callable[[Tensor], Tensor], region: Region, hints: Tensor, taken: Tensor
+    score: Callable[[Tensor], Tensor],
+    region: Region,
+    hints: Tensor,
+    taken: Tensor,
+    differences: bool,
 ) -> Tensor | None:
-    def best_free(X: Tensor, count: int) -> Tensor:
-        X = X[~region.is_among(X, taken)]
-        return X[score(X).nan_to_num(-torch.inf).topk(count).indices] if len(X) > count else X
-
     def score_if_free(X: Tensor) -> Tensor:
         return score(X).masked_fill(region.is_among(X.detach(), taken), -torch.inf)
 
-    finalists = region.points
-    if finalists is None:
-        elsewhere = best_free(draw_candidates(region, _EFFORT.candidates), _BEST_ELSEWHERE)
-        finalists = torch.cat([best_free(hints.unique(dim=0), _BEST_HINTS), elsewhere])
-        if len(finalists):
-            # A climb can only end on a taken point at a corner, but a discrete move easily does.
-            functions = SingleFunction(score_if_free if region.has_jumps else score)
-            end = maximize(functions, region, finalists, _EFFORT)[0]
-            finalists = finalists if region.is_among(end, taken).all() else end
-    best = best_free(finalists, 1)
-    return best if len(best) else None
+    pool = region.points
+    if pool is None:
+        pool = torch.cat([hints, draw_candidates(region, _EFFORT.candidates)])
+    free = ~region.is_among(pool, taken)
+    pool, num_hints = pool[free], int(free[: len(hints)].sum())
+    if len(pool) == 0:
+        return None
+    values = score(pool).nan_to_num(-torch.inf)
+    if region.points is None:
+        near, far = (part.argsort(descending=True) for part in values.tensor_split([num_hints]))
+        best = torch.cat([near[:_BEST_HINTS], num_hints + far[:_BEST_ELSEWHERE]])
+        # A climb can only end on a taken point at a corner, but a discrete move easily does.
+        function = score_if_free if region.has_jumps else score
+        functions = (
+            DifferencedFunction(function, region) if differences else SingleFunction(function)
+        )
+        end = maximize(functions, region, pool[best], _EFFORT, values[best].unsqueeze(0))[0]
+        if not region.is_among(end, taken).any():
+            return end
+    return pool[values.argmax()].unsqueeze(0)

@@ -44,7 +44,7 @@ def choose_points(
     taken = torch.cat([barred, pending.to(barred)])
     points = taken[:0]
     if count := points_elsewhere(acquisition, region, len(data) + len(pending), q):
-        other = acquisition_elsewhere(acquisition.model, region, pending)
+        other = acquisition_elsewhere(acquisition, region, pending)
         points = points if other is None else _propose(other, region, count, taken, distinct=True)
         if len(points) == q:
             return points
@@ -64,7 +64,10 @@ def _propose(
     acquisition: VarianceReduction, region: Region, q: int, avoid: Tensor, *, distinct: bool
 ) -> Tensor:
     region, hints = acquisition.prepare_search(region)
-    return propose(acquisition, region, q, avoid=avoid, distinct=distinct, hints=hints)
+    cheap = acquisition.is_cheap_in(int(region.continuous.sum()))
+    return propose(
+        acquisition, region, q, avoid=avoid, distinct=distinct, hints=hints, differences=cheap
+    )
 
 
 def least_tried(region: Region, tried: Tensor, failed: Tensor, pending: Tensor) -> Tensor:

@@ -7,7 +7,6 @@ off limits. If that search overtakes the best point, its basin becomes the first
 
 import numpy as np
 import torch
-from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_ovr.acquisition.base import VarianceReduction
@@ -24,6 +23,9 @@ from botorch_ovr.space.search_space import space_of
 # The mean gain of the paths over the incumbent, in standard deviations of the warped outcomes,
 # below which the best basin is resolved.
 _RESOLVED = 0.01
+# A model soon takes a basin for resolved that still yields much. So the basin must also hold this
+# many rows, and two more for each input, unless the gain is next to nothing.
+_PATIENCE, _NOTHING = 24, 1e-6
 # One experiment in so many still refines the best basin.
 _TURN = 4
 # A point that is this share of the diagonal away from every better one starts a basin.
@@ -46,12 +48,13 @@ def points_elsewhere(acquisition: VarianceReduction, region: Region, done: int, 
     return sum(index % _TURN > 0 for index in range(done, done + q))
 
 
-def acquisition_elsewhere(model: Model, region: Region, pending: Tensor) -> ROVR | None:
+def acquisition_elsewhere(first: VarianceReduction, region: Region, pending: Tensor) -> ROVR | None:
     """For the best basin that is not yet resolved. None if there is none, or no model of ours."""
-    data, maximize = observations_of(model), noted_direction(model)
+    data, maximize = observations_of(first.model), noted_direction(first.model)
     if data is None or maximize is None:
         return None
-    rest = _without_spent_basins(data, region, maximize)
+    patience = 0 if (first.expected_gain or 0.0) < _NOTHING else _PATIENCE + 2 * region.dim
+    rest = _without_spent_basins(data, region, maximize, patience)
     if rest.Y.isfinite().sum() < _LEAST_ROWS:
         return None
     other = Fitter(region, [maximize]).fresh(rest)
@@ -60,7 +63,9 @@ def acquisition_elsewhere(model: Model, region: Region, pending: Tensor) -> ROVR
     return ROVR.tuned(other, space=space_of(region), temperature=_TEMPERATURE, **options)
 
 
-def _without_spent_basins(data: Observations, region: Region, maximize: bool) -> Observations:
+def _without_spent_basins(
+    data: Observations, region: Region, maximize: bool, patience: int
+) -> Observations:
     """The data with all basins marked as failed that are better than the first open one."""
     losses = (-data.Y if maximize else data.Y)[:, 0].nan_to_num(torch.inf)
     data = data[losses.argsort(stable=True)[:_MOST_ROWS]]
@@ -71,7 +76,8 @@ def _without_spent_basins(data: Observations, region: Region, maximize: bool) ->
         squares = ((ordered[basin == top] - ordered[top]) ** 2).mean(1)
         return bool((squares <= _NEAR**2).sum() < _CROWD)
 
-    first = next(filter(is_open, np.unique(basin)[1:]), len(data))
+    others = np.unique(basin)[1:] if (basin == 0).sum() >= patience else []
+    first = next(filter(is_open, others), len(data))
     spent = torch.from_numpy(basin < first).to(losses.device).unsqueeze(-1)
     return Observations(data.X, data.Y.masked_fill(spent, torch.nan), data.Yvar)
 

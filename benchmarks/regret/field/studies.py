@@ -6,11 +6,12 @@ from benchmarks.regret.field.hosts import AxDefault, Optuna
 from benchmarks.regret.field.improvement import LogEI
 from benchmarks.regret.field.ours import Optimize, Sampler
 from benchmarks.regret.field.report import report
+from benchmarks.regret.field.variants import VARIANTS
 from benchmarks.regret.harness.study import Named, Study
 
 _OPTUNA = (Optuna("GPSampler"), Optuna("TPESampler"))
 _REPORTED: tuple[Named, ...] = (Optimize(), Sampler(), LogEI(), AxDefault(), *_OPTUNA)
-_TUNING: tuple[Named, ...] = (Optimize(), LogEI(), *_OPTUNA)
+_TUNING: tuple[Named, ...] = (Optimize(), *VARIANTS, *_OPTUNA)
 
 STUDIES = (
     Study("field", problems.REPORTED, _REPORTED, problems.REPORTED_SEEDS, run, PROTOCOL, report),
