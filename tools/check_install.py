@@ -18,6 +18,19 @@ except ImportError as error:
 else:
     raise SystemExit("botorch_ovr.{module} works without its extra, so this checks nothing.")
 """
+NAMED_SPACE = """
+from botorch_ovr import Range, SearchSpace
+assert list(SearchSpace.named({"a": Range(0, 1)}).sample(2).columns) == ["a"]
+"""
+NAMED_SPACE_NAMES_ITS_EXTRA = """
+from botorch_ovr import SearchSpace
+try:
+    SearchSpace.named({"a": [0, 1]})
+except ImportError as error:
+    assert "[tables]" in str(error), error
+else:
+    raise SystemExit("A named space works without its extra, so this checks nothing.")
+"""
 
 
 def code_of(page: str) -> str:
@@ -42,11 +55,13 @@ def main(folder: Path) -> None:
         NAMES_ITS_EXTRA.format(module=m, extra=e) for m, e in [("ax", "ax"), ("plotting", "plot")]
     ]
     checks = {
-        f"{wheel}": "".join([readme, *missing]),
+        f"{wheel}": "".join([readme, *missing, NAMED_SPACE_NAMES_ITS_EXTRA]),
         f"git+{(folder / 'clone').as_uri()}": readme,
         f"{wheel}[ax]": code_of("docs/ax.md"),
         f"{wheel}[plot]": code_of("docs/diagnostics.md"),
         f"{wheel}[demo]": (ROOT / "examples" / "tune_network.py").read_text(encoding="utf-8"),
+        f"{wheel}[tables,plot]": code_of("docs/tables.md"),
+        f"{wheel}[tables]": NAMED_SPACE,
         f"{wheel}[benchmarks]": readme + "import distributed, joblib, numpyro",
         f"{wheel}[docs]": "import botorch_ovr.ax, botorch_ovr.plotting, jupytext, mkdocs",
         f"{wheel}[dev]": "import botorch_ovr.ax, botorch_ovr.plotting, distributed, pytest",

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from botorch.exceptions import OptimizationWarning
+from torch import Tensor
 from tqdm.auto import tqdm
 
 from botorch_ovr._torch_state import callers_state
@@ -15,6 +16,7 @@ from botorch_ovr.loop.journal import Journal
 from botorch_ovr.loop.result import Result
 from botorch_ovr.loop.run import Run
 from botorch_ovr.search.proposal import SpaceExhaustedError
+from botorch_ovr.tables.frames import Table
 
 Callback = Callable[[Result], Any]
 
@@ -119,11 +121,20 @@ class Driver:
             note += f"They are in {journal.name} too. To go on, make the same call again."
         else:
             # Printed with the traceback, so that a script that does not catch it loses nothing.
-            values = str(result.Y.squeeze(-1).tolist()).replace("nan", "float('nan')")
             note += "" if journal is None else f"Some are not in {journal.name}: use a new one. "
             note += "To go on, call optimize again with\n"
-            note += f"initial_X={result.X.tolist()},\ninitial_Y={values}"
+            note += (
+                f"initial_X={_as_code(result.X)},\ninitial_Y={_as_code(result.Y, outcomes=True)}"
+            )
         error.add_note(note)
+
+
+def _as_code(values: Any, *, outcomes: bool = False) -> str:
+    if isinstance(values, Tensor):
+        text = str((values.squeeze(-1) if outcomes else values).tolist())
+        return text.replace("nan", "float('nan')")
+    table = Table("values", values)
+    return str({header: table.cells(header).values for header in table.headers})
 
 
 def _with_warnings(result: Result) -> Result:
@@ -131,7 +142,7 @@ def _with_warnings(result: Result) -> Result:
         first = next(iter(result.errors.values()))
         message = f"{len(result.errors)} evaluation(s) raised, the first {first!r}."
         warnings.warn(f"{message} See result.errors.", OptimizationWarning, stacklevel=_CALLER)
-    elif len(result.Y) and result.Y.isnan().all():
+    elif len(result.Y) and not len(result._data.successes):
         message = "Every evaluation failed, so there is no model and no recommendation."
         warnings.warn(message, OptimizationWarning, stacklevel=_CALLER)
     return result

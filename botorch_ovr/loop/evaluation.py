@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from botorch_ovr._torch_state import callers_state
-from botorch_ovr.loop.data import as_outcomes
+from botorch_ovr.loop.outcomes import OutcomeReader
 
 Objective = Callable[[Tensor], Any]
 
@@ -45,7 +45,7 @@ class Evaluator(Protocol):
 class InlineEvaluator:
     """Evaluates each batch in one call. An exception ends the run."""
 
-    def __init__(self, objective: Objective, record: Recorder, outcomes: int) -> None:
+    def __init__(self, objective: Objective, record: Recorder, outcomes: OutcomeReader) -> None:
         self._objective, self._record, self._outcomes = objective, record, outcomes
         self.pending: list[Tensor] = []
         self._returned: tuple[object, Tensor, Any] | None = None
@@ -83,7 +83,7 @@ class ExecutorEvaluator:
     """Evaluates each point in a task of its own. An exception fails that point alone."""
 
     def __init__(
-        self, objective: Objective, record: Recorder, outcomes: int, executor: Executor
+        self, objective: Objective, record: Recorder, outcomes: OutcomeReader, executor: Executor
     ) -> None:
         self._outcomes = outcomes
         self._objective, self._record, self._executor = objective, record, executor
@@ -123,7 +123,7 @@ class ExecutorEvaluator:
                 found, malformed = _read(x, future.result(), self._outcomes)
                 fatal = fatal or malformed
             else:
-                found = [Evaluation(x[0].tolist(), [torch.nan] * self._outcomes, error)]
+                found = [Evaluation(x[0].tolist(), [torch.nan] * self._outcomes.count, error)]
             for evaluation in found:
                 self._record(future, evaluation)
             del self._futures[future]
@@ -135,10 +135,12 @@ def describe_error(error: BaseException) -> str:
     return "".join(traceback.format_exception_only(error)).strip()
 
 
-def _read(X: Tensor, values: Any, outcomes: int) -> tuple[list[Evaluation], Exception | None]:
+def _read(
+    X: Tensor, values: Any, outcomes: OutcomeReader
+) -> tuple[list[Evaluation], Exception | None]:
     """The evaluations, or else the reason why `values` cannot be read."""
     try:
-        Y = as_outcomes("The result of objective", values, len(X), outcomes)
+        Y = outcomes(values, len(X))
     except Exception as malformed:
         shown = values.tolist() if hasattr(values, "tolist") else values
         malformed.add_note(f"For the points {X.tolist()}, objective returned {shown!r}.")

@@ -11,6 +11,8 @@ from torch import Tensor
 
 from botorch_ovr.loop.evaluation import Evaluation, describe_error
 from botorch_ovr.model.observations import Observations
+from botorch_ovr.space.columns import Ranged
+from botorch_ovr.space.schema import Schema
 from botorch_ovr.space.search_space import SearchSpace, region_of
 
 FORMAT, VERSION = "botorch-ovr journal", 1
@@ -37,6 +39,24 @@ def describe_space(space: SearchSpace) -> dict[str, Any]:
         "constraints": sorted(_constraint(*row) for row in rows),
         "nonlinear constraints": len(region.constraints.nonlinear),
     }
+    return {name: part for name, part in parts.items() if part}
+
+
+def describe_names(schema: Schema | None, outcomes: tuple[str, ...] | None) -> dict[str, Any]:
+    """More parts of that description: what the numbers of the inputs and outcomes stand for."""
+    parts: dict[str, Any] = {"outcomes": list(outcomes or ())}
+    if schema is not None:
+        ranged = zip(schema.names, schema.columns, strict=True)
+        logarithmic = {j for j, (_, scale, *_) in enumerate(schema.coding) if scale == "log"}
+        parts |= {
+            "names, scales and labels": schema.coding,
+            "steps": {n: c.range.step for n, c in ranged if isinstance(c, Ranged) and c.rounding},
+            "counts and sums of log scales": sorted(
+                [list(rule.amounts), list(rule.counts), rule.constant, rule.relation]
+                for rule in schema.rules
+                if any(rule.counts) or logarithmic.intersection(rule.inputs)
+            ),
+        }
     return {name: part for name, part in parts.items() if part}
 
 

@@ -3,40 +3,32 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 from botorch.exceptions import InputDataError
 from botorch.models.model import Model
-from torch import Tensor
 
-from botorch_ovr._arguments import (
-    MAX_BATCH,
-    as_points,
-    check_count,
-    check_number,
-    check_same_rows,
-)
+from botorch_ovr._arguments import MAX_BATCH, check_count, check_number
 from botorch_ovr._seeding import check_seed, draw_seed
 from botorch_ovr._torch_state import isolated
-from botorch_ovr.loop.data import as_outcomes
 from botorch_ovr.loop.driver import Driver
 from botorch_ovr.loop.evaluation import Evaluator, ExecutorEvaluator, InlineEvaluator
 from botorch_ovr.loop.journal import Journal
-from botorch_ovr.loop.journal_format import Header, describe_space
+from botorch_ovr.loop.journal_format import Header, describe_names, describe_space
+from botorch_ovr.loop.outcomes import OutcomeReader
+from botorch_ovr.loop.problem import read_problem
 from botorch_ovr.loop.result import Result
 from botorch_ovr.loop.run import Run
 from botorch_ovr.loop.stopping import StoppingRule
-from botorch_ovr.model.observations import Observations
-from botorch_ovr.space.region import Region
-from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
-from botorch_ovr.step.aims import read_aims
+from botorch_ovr.space.search_space import SearchSpace, region_of
 from botorch_ovr.step.design import default_design_size
 from botorch_ovr.step.stepper import AcquisitionFactory, Stepper
 
 
 @isolated
 def optimize(
-    objective: Callable[[Tensor], Any],
+    objective: Callable[[Any], Any],
     bounds: Any = None,
     *,
     budget: int,
@@ -44,7 +36,7 @@ def optimize(
     q: int = 1,
     initial_X: Any = None,
     initial_Y: Any = None,
-    maximize: bool | Sequence[bool | None] = True,
+    maximize: bool | Sequence[bool | None] | Mapping[str, bool | None] = True,
     limits: Mapping[Any, tuple[float | None, float | None]] | None = None,
     journal: str | os.PathLike[str] | None = None,
     seed: int | None = None,
@@ -73,6 +65,8 @@ def optimize(
     Args:
         objective: Maps `n x d` points, at most `q` at a time, to values of shape `n` or `n x m`.
             A NaN or infinite value is recorded as a failure, and the search keeps away from it.
+            With a named space it gets a table. If `maximize` is a dict, it returns a table or a
+            dict of the outcomes.
         bounds: `2 x d`, the box to search.
         budget: How many points this call evaluates, its initial design included. With a `journal`,
             how many the file holds in the end.
@@ -80,7 +74,7 @@ def optimize(
         q: How many points are evaluated at once.
         initial_X: `n x d` points already evaluated. They count toward the design, not the budget.
         initial_Y: Their values, with NaN for failures.
-        maximize: False seeks the minimum. For several outcomes, a list as in `suggest`.
+        maximize: False seeks the minimum. For several outcomes, a list or a dict as in `suggest`.
         limits: As in `suggest`.
         journal: The path of a text file that gets each evaluation before the next step begins. If
             the file exists, the run goes on from it.
@@ -119,11 +113,17 @@ def optimize(
             f"executor is a {type(executor).__name__}. Pass a concurrent.futures.Executor; for "
             "Dask, that is client.get_executor()."
         )
-    space = resolve_space(bounds, space)
-    region = region_of(space)
+    if (initial_X is None) != (initial_Y is None):
+        raise InputDataError("initial_X and initial_Y go together. Pass both, or neither.")
+    X, Y = ([], []) if initial_X is None else (initial_X, initial_Y)
+    problem = read_problem(X, Y, None, bounds, space, maximize, limits, prefix="initial")
+    space, form, names, aims = (
+        problem.space,
+        problem.form,
+        problem.wishes.names,
+        problem.wishes.aims(),
+    )
     budget, q = check_count("budget", budget, least=0), check_count("q", q, most=MAX_BATCH)
-    aims = read_aims(maximize, limits)
-    data = _initial_data(initial_X, initial_Y, region, len(aims.maximize))
     if num_initial is not None:
         num_initial = check_count("num_initial", num_initial, least=0)
     if observation_noise is not None:
@@ -145,27 +145,24 @@ def optimize(
         )
     seed = check_seed(seed)
     # Only a journal needs the description, which takes time for many choices.
-    described = {} if journal is None else describe_space(space)
+    described = (
+        {} if journal is None else describe_space(space) | describe_names(form.schema, names)
+    )
     # One seed also without the user's, so that all design points come from one sequence.
-    start = Header(described, aims.maximize, draw_seed() if seed is None else seed, data)
+    start = Header(described, aims.maximize, draw_seed() if seed is None else seed, problem.data)
     file = None if journal is None else Journal(journal, start)
     start, earlier = (start, []) if file is None else (file.header, file.earlier)
     if num_initial is None:
-        num_initial = default_design_size(region, len(start.initial) + budget)
+        num_initial = default_design_size(region_of(space), len(start.initial) + budget)
     seed = start.seed if seed is None else seed
-    run = Run(stepper, start.initial, earlier, observation_noise, num_initial, seed, rule)
+    run = Run(
+        stepper, start.initial, earlier, observation_noise, num_initial, seed, rule, form, names
+    )
+    objective = objective if form.schema is None else partial(form.call, objective)
+    reader = OutcomeReader(len(aims.maximize), names)
     evaluator: Evaluator = (
-        InlineEvaluator(objective, run.record, len(aims.maximize))
+        InlineEvaluator(objective, run.record, reader)
         if executor is None
-        else ExecutorEvaluator(objective, run.record, len(aims.maximize), executor)
+        else ExecutorEvaluator(objective, run.record, reader, executor)
     )
     return Driver(run, evaluator, file).finish(budget, q, callback, progress=progress)
-
-
-def _initial_data(X: Any, Y: Any, region: Region, outcomes: int) -> Observations:
-    if (X is None) != (Y is None):
-        raise InputDataError("initial_X and initial_Y go together. Pass both, or neither.")
-    check_same_rows("initial_X", X, "initial_Y", Y)
-    X = as_points("initial_X", [] if X is None else X, region.dim)
-    Y = as_outcomes("initial_Y", [] if Y is None else Y, len(X), outcomes)
-    return Observations(X.to(region.bounds), Y.to(region.bounds))

@@ -9,8 +9,9 @@ import numpy as np
 from botorch.exceptions import InputDataError, InputDataWarning
 from torch import Tensor
 
+from botorch_ovr.loop.data import as_outcomes
 from botorch_ovr.step.aims import Aims, read_aims
-from botorch_ovr.tables.frames import Table
+from botorch_ovr.tables.frames import Table, is_table
 from botorch_ovr.tables.numbers import read_numbers
 from botorch_ovr.tables.spelling import Spellings, listing, trimmed
 
@@ -25,6 +26,31 @@ class Wishes:
 
     def aims(self) -> Aims:
         return read_aims(self.maximize, self.limits, self.names)
+
+
+@dataclass(frozen=True)
+class OutcomeReader:
+    """Reads what an objective returns for some rows, as `rows x count`."""
+
+    count: int
+    names: tuple[str, ...] | None = None
+
+    def __call__(self, values: Any, rows: int) -> Tensor:
+        name = "The result of objective"
+        if self.names is not None and is_table(values):
+            table = Table(name, values)
+            return as_outcomes(name, outcome_numbers(table, self.names), rows, self.count)
+        if isinstance(values, Mapping):
+            raise InputDataError(
+                f"{name} has the names {listing(values)}. Say which to optimise, with a dict such "
+                "as maximize={'yield': True}."
+            )
+        Y = as_outcomes(name, values, rows, self.count)
+        if self.names is not None and self.count > 1 and Y.isfinite().any():
+            raise InputDataError(
+                f"{name} has no names. Return a table or a dict with {listing(self.names)}."
+            )
+        return Y
 
 
 def is_keyed(maximize: Any, limits: Any) -> bool:

@@ -1,5 +1,6 @@
 """The arguments that the calls on data share, read into the model's numbers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,6 +37,12 @@ class Form:
             return as_points(name, in_order(name, value, self.headers), self.like.shape[1])
         return self.schema.read(Table(name, value))[0]
 
+    def rounded(self, X: Tensor) -> Tensor:
+        return X if self.schema is None else self.schema.rounded(X)
+
+    def call(self, objective: Callable[[Any], Any], X: Tensor) -> Any:
+        return objective(self.write(X))
+
     def write(self, X: Tensor, more: dict[str, Tensor] | None = None) -> Any:
         return X.to(self.like) if self.schema is None else self.schema.write(X, self.kind, more)
 
@@ -70,7 +77,7 @@ def read_problem(
         points = as_points(x_name, in_order(x_name, X, headers), region.dim)
         form, filled = Form(None, headers, points[:0]), np.ones(len(points), dtype=bool)
     else:
-        form = Form(schema, schema.names, region.bounds[:0], table.kind)
+        form = Form(schema, schema.names, region.bounds[:0], table.kind or schema.kind)
         # The empty rows stay until the outcomes are matched to them by position.
         read, filled = schema.read(table)
         points = read.new_zeros(len(table), region.dim).index_put((torch.from_numpy(filled),), read)
@@ -98,7 +105,8 @@ def _read_outcomes(
     """The outcomes as numbers, what is wished of each column, and the names of those if known."""
     keys = list(maximize) if isinstance(maximize, dict) else []
     table = outcomes.as_table(name, Y, *keys[:1])
-    wishes = outcomes.read_wishes(maximize, limits, table)
+    has_headers = table is not None and (len(table) or table.kind)
+    wishes = outcomes.read_wishes(maximize, limits, table if has_headers else None)
     if table is None:
         if wishes.names is not None and len(wishes.names) > 1:
             raise InputDataError(

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from botorch_ovr._seeding import seeded, step_seed
 from botorch_ovr.loop.evaluation import Evaluation
+from botorch_ovr.loop.problem import Form
 from botorch_ovr.loop.regret import sample_regret
 from botorch_ovr.loop.result import Result
 from botorch_ovr.loop.stopping import StoppingRule
@@ -24,6 +25,7 @@ class Run:
     Args:
         initial: The data that the user brought.
         earlier: What the run had evaluated when it was interrupted.
+        names: Those of the outcomes, if the user keyed them by name.
     """
 
     def __init__(
@@ -35,7 +37,10 @@ class Run:
         design_size: int,
         seed: int,
         rule: StoppingRule,
+        form: Form,
+        names: tuple[str, ...] | None,
     ) -> None:
+        self._form, self._names = form, names
         self._stepper, self._noise, self._design_size = stepper, noise, design_size
         self._seed, self._rule = seed, rule
         self._recorded: dict[Hashable, Evaluation] = dict(enumerate(earlier))
@@ -90,18 +95,19 @@ class Run:
         except SpaceExhaustedError:
             if len(points) == 0:
                 raise
-        return in_space_dtype(self._stepper.space, points)
+        return in_space_dtype(self._stepper.space, self._form.rounded(points))
 
     def result(self) -> Result:
         rows = enumerate(self.evaluations, start=self._first)
         errors = {row: each.error for row, each in rows if each.error is not None}
-        return Result(self.data, errors, self._stepper, self._rule)
+        return Result(self.data, errors, self._stepper, self._rule, self._form, self._names)
 
     def may_stop(self) -> bool:
         """Record the regret, if that is asked for, from the end of the design on."""
         if not self._rule.active or len(self.data.successes) < max(self._design_size, 2):
             return False
-        result, stepper = self.result(), self._stepper
+        stepper = self._stepper
+        result = Result(self.data, {}, stepper, self._rule)
         options: dict[str, Any] = {"space": stepper.space, "maximize": result.maximize}
         sample = partial(sample_regret, result.model, None, x=result.best_x, **options)
         # Another stream than the steps', so that tracking does not change the run.
@@ -113,7 +119,11 @@ class Run:
         aims, failed, best = self._stepper.aims, len(self.data.failed_X), {}
         Y = self.data.Y[aims.within_limits(self.data.Y)]
         for j in aims.objectives if len(Y) else ():
-            name = "best" if len(aims.objectives) == 1 else f"best {j}"
+            name = (
+                "best"
+                if len(aims.objectives) == 1
+                else f"best {self._names[j] if self._names else j}"
+            )
             best[name] = f"{Y[:, j].max() if aims.maximize[j] else Y[:, j].min():.6g}"
         return best | ({"failed": str(failed)} if failed else {})
 

@@ -13,19 +13,28 @@ from botorch_ovr.plotting.canvas import DATA, MODEL, OPTIMA, array, axes_or_new
 
 
 def plot_progress(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Draw each evaluation of `optimize`, the best so far, and the failures."""
-    y = array(_checked(result).Y[:, 0])
+    """Draw each evaluation of `optimize`, the best so far, and the failures.
+
+    Of several objectives it shows the first. Only rows within the limits count as the best.
+    """
+    flags = _checked(result).maximize
+    flags = flags if isinstance(flags, list) else [flags]
+    column = next(j for j, flag in enumerate(flags) if flag is not None)
+    y, maximize = array(result._data.Y[:, column]), flags[column]
+    allowed = result._within_limits
     ax, count, failed = axes_or_new(ax), np.arange(1, len(y) + 1), np.isnan(y)
-    best = (np.fmax if result.maximize else np.fmin).accumulate(y)
+    best = (np.fmax if maximize else np.fmin).accumulate(
+        y if allowed is None else np.where(array(allowed), y, np.nan)
+    )
     ax.plot(count, y, "o", color=DATA, ms=3, alpha=0.5, label="observed")
     ax.step(count, best, where="post", color=MODEL, label="best so far")
     if failed.any():
         heights, edge = (
-            np.full(failed.sum(), 0.02 if result.maximize else 0.98),
+            np.full(failed.sum(), 0.02 if maximize else 0.98),
             ax.get_xaxis_transform(),
         )
         ax.plot(count[failed], heights, "x", color=OPTIMA, transform=edge, label="failed")
-    return _finished(ax, "objective")
+    return _finished(ax, result.Y.columns[column] if hasattr(result.Y, "columns") else "objective")
 
 
 def plot_regret(result: Result, *, ax: Axes | None = None) -> Axes:

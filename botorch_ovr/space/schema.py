@@ -81,6 +81,14 @@ class Schema:
             inside[inside] = region.is_among(torch.from_numpy(X[inside]), region.choices).numpy()
         return inside
 
+    def rounded(self, X: Tensor) -> Tensor:
+        """`n x d` points as `write` would give them, in the model's numbers."""
+        X = X.clone()
+        for j, column in enumerate(self.columns):
+            if isinstance(column, Ranged) and column.rounding:
+                X[:, j] = X.new_tensor(column.encode(column.decode(X[:, j].tolist())))
+        return X
+
     def write(
         self, X: Tensor, kind: str | None = None, more: Mapping[str, Tensor] | None = None
     ) -> Any:

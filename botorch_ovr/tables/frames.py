@@ -110,10 +110,7 @@ class Table:
 
 def narwhals() -> ModuleType:
     if find_spec("narwhals") is None:
-        raise ImportError(
-            "Named spaces need Narwhals. Install the `tables` extra: "
-            'pip install ".[tables]" in a clone of the project.'
-        )
+        raise _missing_extra("Narwhals")
     import narwhals.stable.v2
 
     return narwhals.stable.v2
@@ -131,7 +128,16 @@ def is_table(value: Any) -> bool:
 
 def default_kind() -> str:
     narwhals()
-    return "polars" if find_spec("pandas") is None and find_spec("polars") else "pandas"
+    for library in filter(find_spec, ("pandas", "polars")):
+        return library
+    raise _missing_extra("pandas or Polars")
+
+
+def _missing_extra(library: str) -> ImportError:
+    return ImportError(
+        f"Tables need {library}. Install the `tables` extra: "
+        'pip install ".[tables]" in a clone of the project.'
+    )
 
 
 def make_table(columns: Mapping[str, list[Any]], kind: str) -> Any:
