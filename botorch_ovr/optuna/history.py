@@ -31,17 +31,20 @@ class Record:
 
     def __init__(self, trial: FrozenTrial) -> None:
         self.trial, self.number, self.state = trial, trial.number, trial.state
-        self.scales = {name: scale_of(d) for name, d in trial.distributions.items()}
-        pieces = [piece for key, piece in trial.system_attrs.items() if key.startswith(_CLAIM)]
+        # Copies, since another thread may be adding to a running trial.
+        self.params, self.distributions = dict(trial.params), dict(trial.distributions)
+        attributes = dict(trial.system_attrs)
+        self.scales = {name: scale_of(self.distributions[name]) for name in self.params}
+        pieces = [piece for key, piece in attributes.items() if key.startswith(_CLAIM)]
         self.pieces = len(pieces)
         claim = {name: number for piece in pieces for name, number in piece.items()}
         self.asked: Point = {
-            name: _position(trial.distributions[name], value, claim.get(name))
-            for name, value in trial.params.items()
+            name: _position(self.distributions[name], value, claim.get(name))
+            for name, value in self.params.items()
         }
         # Any other trial may have stopped, or may still be, short of its last parameter.
         self.point = self.asked if self.state == TrialState.COMPLETE else claim | self.asked
-        self.enqueued: dict[str, Any] = trial.system_attrs.get("fixed_params", {})
+        self.enqueued: dict[str, Any] = attributes.get("fixed_params", {})
 
     @cached_property
     def constraints(self) -> dict[str, float]:
@@ -75,7 +78,7 @@ class History:
         """For each parameter that matters, its `expected_range`."""
         seen = defaultdict(list)
         for record in (*self.others, self.own):
-            for name, distribution in record.trial.distributions.items():
+            for name, distribution in record.distributions.items():
                 seen[name].append(distribution)
         return {
             name: expected_range(each)
@@ -120,8 +123,9 @@ class Reader:
     def _record(self, trial: FrozenTrial) -> Record:
         # Storages hand out the same object for as long as a trial is unchanged.
         known = self._records.get(trial.number)
-        fresh = known is None or known.trial is not trial or not known.state.is_finished()
-        return Record(trial) if known is None or fresh else known
+        if known is not None and known.trial is trial and known.state != TrialState.RUNNING:
+            return known
+        return Record(trial)
 
 
 def _write(study: Study, trial: FrozenTrial, point: Point, earlier: int) -> int:

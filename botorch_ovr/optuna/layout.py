@@ -144,7 +144,7 @@ def stored_numbers(records: Sequence[Record], ranges: Ranges) -> Array:
                 if name in r.enqueued and r.state != TrialState.COMPLETE:
                     numbers[i, j] = stored_form(distribution, r.enqueued[name])
             elif r.scales[name] != scale:
-                numbers[i, j] = stored_form(distribution, r.trial.params[name])
+                numbers[i, j] = stored_form(distribution, r.params[name])
     return numbers
 
 
