@@ -10,6 +10,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.trial import TrialState
 from torch import Tensor
 
+from botorch_ovr._seeding import seeded, sobol
 from botorch_ovr.model.inputs import Array
 from botorch_ovr.optuna.branches import Branches, Mask, find_branches
 from botorch_ovr.optuna.distributions import column_of, hull, scale_of, stored_form
@@ -53,16 +54,25 @@ class Layout:
         held |= {j: x for j, x in enumerate(row.tolist()) if not np.isnan(x)}
         return region.with_fixed(held) if held else region
 
-    def points(self, numbers: Array) -> tuple[Tensor, Mask]:
-        """`n x d` from stored numbers, and which rows lack a parameter that they should have."""
+    def points(self, numbers: Array, cut_short: Mask | None = None) -> tuple[Tensor, Mask]:
+        """`n x d` from stored numbers, and which rows lack a parameter that they should have.
+
+        Args:
+            cut_short: The rows of trials that did not complete. What they lack is spread over its
+                range. With one value for all, that value would seem to be why they failed.
+        """
         X = self._encode(numbers)
         lacking = np.isnan(X)
         points = torch.from_numpy(np.where(lacking, self._middle, X))
         if self.has_gaps:
             points = torch.cat([points, points.new_zeros(len(points), 1)], dim=-1)
-        lacking &= self._active(points)
         lacking[:, list(self.branches.retired)] = False
-        return points, lacking.any(-1)
+        if cut_short is not None and (unknown := lacking & cut_short[:, None]).any():
+            with seeded(0):
+                spread = self.region.snap(self.region.from_unit(sobol(*points.shape)))
+            index = tuple(torch.from_numpy(unknown).nonzero().T)
+            points[index] = spread[index]
+        return points, (lacking & self._active(points)).any(-1)
 
     def decode(self, x: Tensor, ranges: Ranges) -> tuple[Point, list[str]]:
         """The nearest allowed values, and the names of those that the objective should ask for."""
@@ -125,10 +135,10 @@ def lay_out(history: History, ranges: Ranges, last: Layout | None) -> tuple[Layo
         return last if last is not None and (last, last.names) == (layout, layout.names) else layout
 
     layout = made(has_gaps=last is not None and last.has_gaps)
-    X, lacking = layout.points(numbers)
+    X, lacking = layout.points(numbers, ~complete)
     if (lacking & complete).any() != layout.has_gaps:
         layout = made(has_gaps=not layout.has_gaps)
-        X, lacking = layout.points(numbers)
+        X, lacking = layout.points(numbers, ~complete)
     X[torch.from_numpy(lacking & complete), -1] = 1.0
     return layout, X
 

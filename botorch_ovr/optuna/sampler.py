@@ -80,10 +80,12 @@ class OVRSampler(BaseSampler):
             return {}
         with self._lock, seeded(step_seed(self._seed, trial.number)):
             history = self._reader.read(study, trial)
+            settled = _settled(history)
             # A sampler around ours, such as `PartialFixedSampler`, sets what it has taken out.
-            taken_out = _settled(history).keys() - search_space.keys()
+            taken_out = settled.keys() - search_space.keys()
             held = {n: r.asked[n] for r in history.others for n in taken_out if n in r.asked}
-            plan = self._plan(study, history, search_space, held)
+            ranges = {name: d for name, d in search_space.items() if settled.get(name) != d}
+            plan = self._plan(study, history, ranges, held)
             chosen = {name: x for name, x in plan.chosen.items() if name in search_space}
             self._running[_key(study, trial)] = _Running(plan, held | chosen)
         return {name: search_space[name].to_external_repr(x) for name, x in chosen.items()}

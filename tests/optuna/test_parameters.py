@@ -71,8 +71,9 @@ def test_a_narrowed_range_is_searched_with_what_earlier_trials_showed():
         ) ** 2
 
     study = after_random_trials(bowl, 20)
-    study.optimize(narrowed, n_trials=3)
-    assert all(0.6 <= trial.params["x"] < 0.65 for trial in study.trials[20:])
+    study.optimize(narrowed, n_trials=4)
+    # The first is planned before the objective shows the new range.
+    assert all(0.6 <= trial.params["x"] < 0.65 for trial in study.trials[21:])
 
 
 def test_a_range_that_hangs_on_another_parameter_is_modelled():

@@ -98,7 +98,7 @@ def test_trials_asked_for_together_spread_out_though_none_has_all_its_parameters
 def test_a_claim_fails_if_another_worker_took_the_point_meanwhile(tmp_path):
     study = shared_study(tmp_path / "study.db")
     point = {f"a parameter with a long name, number {j}": j / 7 for j in range(100)}
-    first, second, third = (study.trials[study.ask().number] for _ in range(3))
+    first, second, third = (study.ask() and study.trials[-1] for _ in range(3))
     reader = Reader()
     seen = [reader.read(study, trial) for trial in (first, second)]
     assert reader.claim(study, seen[0], point)
