@@ -13,6 +13,7 @@ nav:
   - spaces.md
   - loop.md
   - ax.md
+  - optuna.md
   - beyond.md
   - diagnostics.md
   - Benchmarks: [speed.md, regret.md, paper.md]

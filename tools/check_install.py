@@ -51,13 +51,13 @@ def main(folder: Path) -> None:
     run(folder / "base" / "bin" / "python", *INSTALL, *index, "torch")
 
     readme = code_of("README.md")
-    missing = [
-        NAMES_ITS_EXTRA.format(module=m, extra=e) for m, e in [("ax", "ax"), ("plotting", "plot")]
-    ]
+    extras = {"ax": "ax", "optuna": "optuna", "plotting": "plot"}
+    missing = [NAMES_ITS_EXTRA.format(module=m, extra=e) for m, e in extras.items()]
     checks = {
         f"{wheel}": "".join([readme, *missing, NAMED_SPACE_NAMES_ITS_EXTRA]),
         f"git+{(folder / 'clone').as_uri()}": readme,
         f"{wheel}[ax]": code_of("docs/ax.md"),
+        f"{wheel}[optuna]": code_of("docs/optuna.md"),
         f"{wheel}[plot]": code_of("docs/diagnostics.md"),
         f"{wheel}[demo]": (ROOT / "examples" / "tune_network.py").read_text(encoding="utf-8"),
         f"{wheel}[tables,plot]": code_of("docs/tables.md"),

@@ -116,7 +116,7 @@ class _Tree:
             count = np.bincount(index).cumsum()
             hits = np.bincount(index, self.wanted[known]).cumsum()
             sides = (hits[:-1], count[:-1]), (hits[-1] - hits[:-1], count[-1] - count[:-1])
-            k = sum(h * (n - h) / n for h, n in sides).argmin()
+            k = np.sum([h * (n - h) / n for h, n in sides], axis=0).argmin()
             cut = float(values[k] + values[k + 1]) / 2
             yield [
                 (Within(j, upper=cut), known & (x <= cut)),

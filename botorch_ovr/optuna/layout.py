@@ -72,7 +72,7 @@ class Layout:
                 spread = self.region.snap(self.region.from_unit(sobol(*points.shape)))
             index = tuple(torch.from_numpy(unknown).nonzero().T)
             points[index] = spread[index]
-        return points, (lacking & self._active(points)).any(-1)
+        return points, np.asarray((lacking & self._active(points)).any(-1))
 
     def decode(self, x: Tensor, ranges: Ranges) -> tuple[Point, list[str]]:
         """The nearest allowed values, and the names of those that the objective should ask for."""

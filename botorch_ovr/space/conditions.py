@@ -75,7 +75,7 @@ class Conditions:
         for j in range(len(self.blanks)):
             sorter.add(j, *(test.parent for case in self.cases.get(j, ()) for test in case))
         sorter.prepare()
-        generations = []
+        generations: list[list[int]] = []
         while sorter.is_active() or len(generations) < 2:
             generations.append(sorted(sorter.get_ready()))
             sorter.done(*generations[-1])
