@@ -115,7 +115,7 @@ class ExecutorEvaluator:
         """Returns the error, if any, that ends the run."""
         fatal: BaseException | None = None
         for future in [future for future in self._futures if future.done()]:
-            x, found = self._futures[future], []
+            x, found = self._futures[future], list[Evaluation]()
             error = RuntimeError("Cancelled.") if future.cancelled() else future.exception()
             if isinstance(error, BrokenExecutor | KeyboardInterrupt):
                 fatal = error

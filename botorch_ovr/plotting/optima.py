@@ -62,7 +62,7 @@ def plot_optima(
     panels = _panels(axes, region.dim)
     for j, (ax, scale) in enumerate(zip(panels, scales, strict=True)):
         column, (lower, upper) = points[:, j].to(region.bounds), region.bounds[:, j].tolist()
-        position = None if best is None else best[j].to(column)
+        position: Any = None if best is None else best[j].to(column)
         if j in region.levels and (len(region.levels[j]) <= _BINS or scale.has_labels):
             levels = region.levels[j]
             counts = region.nearest_level(j, column).bincount(minlength=len(levels))

@@ -48,7 +48,7 @@ class Plane:
         self.ticks = [
             region.levels[j]
             if scale.has_labels
-            else torch.lerp(*self.bounds[:, j], shares.to(self.bounds))
+            else torch.lerp(self.bounds[0, j], self.bounds[1, j], shares.to(self.bounds))
             for j, scale in zip(self.free, self.scales, strict=True)
         ]
         grid = torch.cartesian_prod(*self.ticks).view(-1, len(self.free))
@@ -83,7 +83,7 @@ class Plane:
         else:
             table = array(values).reshape(len(ticks[0]), -1).T
             if any(labelled):
-                filled = self.ax.pcolormesh(*ticks, table, cmap=colormap, shading="nearest")
+                filled: Any = self.ax.pcolormesh(*ticks, table, cmap=colormap, shading="nearest")
             else:
                 filled = self.ax.contourf(*ticks, table, levels=14, cmap=colormap)
             self.ax.figure.colorbar(filled, ax=self.ax, label=label)

@@ -18,6 +18,7 @@ _MOST_NUMBERS = 6
 _LONGEST_LABEL = 18
 # Labels with more characters between them than this would collide unless they are slanted.
 _ROOM = 24
+_SLANT: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,7 @@ class Scale:
         stride = 1 if self.has_labels else math.ceil(len(levels) / _MOST_NUMBERS)
         texts = [_short(str(v)) if self.has_labels else f"{v:g}" for v in values[::stride]]
         crowded = self.has_labels and sum(map(len, texts)) > _ROOM and axis is axis.axes.xaxis
-        slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-        axis.set_ticks(np.arange(0, len(levels), stride), texts, **slant)
+        axis.set_ticks(np.arange(0, len(levels), stride), texts, **(_SLANT if crowded else {}))
 
 
 def scales_of(schema: Schema | None, names: Iterable[str] | None, dim: int) -> list[Scale]:

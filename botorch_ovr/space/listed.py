@@ -40,7 +40,7 @@ def read_listed(
         if isinstance(categories, str)
         else list(() if categories is None else categories)
     )
-    declared = {trimmed(str(header)) for header in table.match(wanted)}
+    declared = {trimmed(str(header)) for header in [*table.match(wanted), *table.categorical]}
     names = tuple(named)
     columns = tuple(_column(cells, name in declared) for name, cells in named.items())
     schema = Schema(names, columns, table.kind or default_kind())
@@ -135,7 +135,7 @@ def _meeting(
     holds = np.array(
         [r.holds(values, _ROUNDING * abs(r.constant) * (r.relation == "==")) for r in rules]
     )
-    kept = holds.all(0)
+    kept = np.asarray(holds.all(0))
     missed = listing(
         {rule.text: 0 for rule, met in zip(rules, holds, strict=True) if not met.all()}
     )

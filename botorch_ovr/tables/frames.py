@@ -37,11 +37,13 @@ class Table:
         name: The argument that it was passed as.
         headers: The names of its columns.
         kind: The library that it came from, if any.
+        categorical: The headers of the columns whose type says that they hold categories.
         index: Its pandas index, if any.
     """
 
     def __init__(self, name: str, value: Any) -> None:
         self.name, self.kind, self.index = name, None, None
+        self.categorical: list[Any] = []
         nw = narwhals()
         if nw.dependencies.is_pandas_series(value) and is_table(value):
             value = value.to_dict()
@@ -55,6 +57,9 @@ class Table:
             frame = _frame(name, value)
             self.kind, self.index = frame.implementation.value, nw.maybe_get_index(frame)
             self._columns = {header: frame.get_column(header) for header in frame.columns}
+            self.categorical = [
+                h for h, t in frame.schema.items() if t in (nw.Categorical, nw.Enum)
+            ]
         self.headers = list(self._columns)
         lengths = {len(cells) for cells in self._columns.values()} or {0}
         if len(lengths) > 1:

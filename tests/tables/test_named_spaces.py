@@ -157,6 +157,16 @@ def test_a_table_of_candidates_gives_back_its_own_rows(library):
     assert space.contains(others).to_list() == [True, False, True, False]
 
 
+def test_codes_of_a_categorical_type_or_as_text_give_the_same_space():
+    table = pd.DataFrame({"ligand": [10, 1, 2, 2], "heat": [90, 90, 90, 105]})
+    expected = SearchSpace.from_table(table, categories=["ligand"])
+    typed = SearchSpace.from_table(table.astype({"ligand": "category"}))
+    text = SearchSpace.from_table(pd.concat([table, table[::-1]]).astype(str), ["Ligand"])
+    for space in (typed, text):
+        assert space.bounds.tolist() == [[0, 90], [2, 105]]
+        assert space.sample(4, seed=0).astype(int).equals(expected.sample(4, seed=0))
+
+
 def test_rounded_mixtures_stay_candidates_and_others_are_counted():
     table = pd.DataFrame({"a": [33, 34, 50, 0.5], "b": [66, 67, 50, 0.5]})
     with pytest.warns(InputDataWarning, match=r"1 of the 4 rows.*row 3.*a \+ b == 100"):
