@@ -1,9 +1,12 @@
 # %% [markdown]
 # # A lab campaign
 #
-# We seek the best yield of a reaction. Three solvents make up a mixture, the oven has steps of
-# 10 °C, and four vials fit into it at a time. Each measurement is off by about two points of yield.
-# The lab book is a pandas table, and the reaction is an invented formula.
+# We seek the best yield of a reaction, while an impurity stays at 2% or less. We may choose one of
+# three catalysts and its loading, a mixture of three solvents, and the temperature. Four vials fit
+# into the oven at a time.
+#
+# The lab book is a pandas table, and the reaction is an invented formula with noise. You need the
+# `tables` and `plot` extras.
 
 # %%
 import os
@@ -12,82 +15,115 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from botorch_ovr import SearchSpace, fit_gp, recommend, sample_optima, sample_regret, suggest
-from botorch_ovr.plotting import plot_optima
+from botorch_ovr import Range, SearchSpace, best_points, fit_gp, suggest
+from botorch_ovr.plotting import plot_posterior
 
 # Set SMOKE_TEST in the environment for a short run.
-DAYS = 2 if os.environ.get("SMOKE_TEST") else 8
-INPUTS = ["water", "ethanol", "acetone", "temperature"]
-NOISE = 2.0
+DAYS = 1 if os.environ.get("SMOKE_TEST") else 8
 random = np.random.default_rng(0)
 
 
-def true_yield(plan):
-    solvent = (plan.water - 0.2) ** 2 + (plan.ethanol - 0.5) ** 2 + (plan.acetone - 0.3) ** 2
-    heat = (plan.temperature - 70 - 40 * (plan.water - 0.2)) / 45
-    return 90 * np.exp(-2.5 * solvent - heat**2)
+def truth(plan):
+    solvent = (plan.water - 20) ** 2 + (plan.ethanol - 50) ** 2 + (plan.acetone - 30) ** 2
+    dose = np.log10(plan.loading)
+    ceiling = plan.catalyst.map({"nickel": 70, "palladium": 95, "copper": 55})
+    made = ceiling * np.exp(-solvent / 8000 - ((plan.temperature - 90) / 60) ** 2 - dose**2 / 4)
+    return pd.DataFrame(
+        {"yield": made, "impurity": np.exp((plan.temperature - 55) / 30 + dose / 4)}
+    )
 
 
 def measure(plan):
-    return plan.assign(result=true_yield(plan) + random.normal(0, NOISE, len(plan)))
+    noise = random.normal(size=(len(plan), 2)) * [1.5, 0.05]
+    return plan.join((truth(plan) + noise).round(2))
 
 
 # %% [markdown]
-# ## The space
+# ## Say what may be varied
 #
-# The shares of the solvents sum to one. Every point that the package samples or proposes will
-# respect that, and the steps of the oven.
+# The *space* names each input and the values that it may take. A list of words gives categories.
+# The loading spans three orders of magnitude, so it gets a log scale. The solvents are dosed in
+# steps of 5%, and must add up to 100.
+#
+# There are no data yet, so the first twelve vials are spread over the space.
 
 # %%
-space = SearchSpace(
-    [[0, 0, 0, 20], [1, 1, 1, 100]],
-    equality_constraints=[([0, 1, 2], [1, 1, 1], 1)],
-    discrete_dims={3: list(range(20, 101, 10))},
+space = SearchSpace.named(
+    {
+        "catalyst": ["nickel", "palladium", "copper"],
+        "loading": Range(0.01, 10, log=True),
+        "water": Range(0, 100, step=5),
+        "ethanol": Range(0, 100, step=5),
+        "acetone": Range(0, 100, step=5),
+        "temperature": Range(20, 100, step=5),
+    },
+    constraints=["water + ethanol + acetone == 100"],
 )
-book = measure(pd.DataFrame(space.sample(8, seed=0).numpy(), columns=INPUTS))
+book = measure(space.sample(12, seed=0))
 book.round(2)
+
+# %% [markdown]
+# ## Say what is wanted, and ask for the next vials
+#
+# The yield is the *objective*, and the impurity has a *limit* with no lower end. `suggest` takes
+# the inputs from its first table and the outcomes from its second. Here both are the lab book.
+#
+# With `predict=True`, each proposed row comes with what the model expects of it, and an interval
+# that holds the true value with a probability of 95%.
+
+# %%
+wishes = {"space": space, "maximize": {"yield": True}, "limits": {"impurity": (None, 2.0)}}
+suggest(book, book, q=4, predict=True, seed=0, progress=False, **wishes).round(2)
 
 # %% [markdown]
 # ## One batch a day
 #
 # `suggest` keeps no state, so the table is all that you need to store between days. It chooses the
-# four vials together: each adds what the others do not.
-#
-# Each evening we also ask how much better than our present recommendation the best recipe may be.
-# The answer is only as good as the model, and a model of a dozen vials can be far too sure of
-# itself. Trust it when it has held for several days.
+# four vials together, so that each adds what the others do not. Some will break the limit: that is
+# how the model learns where the limit lies.
 
 # %%
-known = {"space": space, "train_Yvar": NOISE**2}
-for day in range(1, DAYS + 1):
-    batch = suggest(book[INPUTS], book["result"], q=4, seed=0, **known)
-    plan = pd.DataFrame(batch.numpy(), columns=INPUTS)
+for _ in range(DAYS):
+    plan = suggest(book, book, q=4, seed=0, progress=False, **wishes)
     book = pd.concat([book, measure(plan)], ignore_index=True)
 
-    model = fit_gp(book[INPUTS], book["result"], **known)
-    regret = sample_regret(model, space=space, seed=day).quantile(0.9)
-    print(f"day {day}, {len(book)} vials: with 90% probability, at most {regret:.1f} left to gain")
-
-book.tail(4).round(2)
+vial, pure = book.index + 1, book["impurity"] <= 2
+plt.plot(vial[pure], book["yield"][pure], "o", label="impurity within the limit")
+plt.plot(vial[~pure], book["yield"][~pure], "x", label="too impure")
+plt.axvline(12.5, color="grey", ls=":", label="first suggestion")
+plt.gca().set(xlabel="vial", ylabel="measured yield")
+plt.legend()
+plt.show()
 
 # %% [markdown]
 # ## The recipe
 #
-# With noise, the best measurement is partly luck. The recommendation uses all of them.
+# With noise, the best measurement is partly luck. `best_points` weighs all of them, and gives the
+# recipe with the best expected yield among those that meet the limit with a probability of 95%.
 
 # %%
-best = recommend(model, space=space)
-recipe = pd.DataFrame(best[None].numpy(), columns=INPUTS)
-prediction = model.posterior(best[None])
-print(recipe.round(2).to_string(index=False))
-print(f"predicted yield: {prediction.mean.item():.1f} ± {prediction.variance.sqrt().item():.1f}")
-print(f"true yield: {true_yield(recipe).item():.1f} of 90 possible")
+best = best_points(book, book, predict=True, progress=False, **wishes)
+best.round(2).transpose()
 
 # %% [markdown]
-# How sure is each setting? These are the shares of 512 plausible optima, and the dashed line is the
-# recommendation.
+# As the reaction is a formula, we can check. The best that it allows within the limit is a yield of
+# 89.2, at 75 °C. Our recipe truly gives:
 
 # %%
-optima, _ = sample_optima(model, space=space, num_optima=512, seed=0)
-plot_optima(optima, space=space, best_x=best, names=INPUTS)
+truth(best).round(2)
+
+# %% [markdown]
+# ## What the model has learnt
+#
+# Each panel varies one input, and holds the others at the recipe. The line is the expected yield,
+# and the band its uncertainty. The dots are all vials. Most differ in other inputs too, and so
+# lie below the line.
+
+# %%
+model = fit_gp(book, book["yield"], space=space)
+figure, axes = plt.subplots(1, 3, figsize=(11, 3.4), sharey=True, layout="constrained")
+for ax, name in zip(axes, ["catalyst", "loading", "temperature"], strict=True):
+    plot_posterior(model, space=space, along=[name], at=best, ax=ax).get_legend().remove()
+figure.legend(*axes[1].get_legend_handles_labels(), loc="outside right upper")
+axes[0].set_ylabel("yield")
 plt.show()
