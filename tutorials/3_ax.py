@@ -1,12 +1,12 @@
 # %% [markdown]
 # # A hyperparameter search in Ax
 #
-# We tune a support vector classifier on the handwritten digits that come with scikit-learn. The
-# space is mixed, three trials run at a time, and halfway we save the experiment and load it again.
+# We tune a support vector classifier on the handwritten digits that come with scikit-learn. Each
+# kernel has parameters of its own, three trials run at a time, and halfway we save the experiment
+# and load it again.
 
 # %%
 import logging
-import math
 import os
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -43,8 +43,9 @@ def validation_error(parameters):
 # %% [markdown]
 # ## The experiment
 #
-# All of this is plain Ax, except the last line. We minimise the logarithm of the error, so that a
-# few useless settings do not drown the differences among the good ones.
+# All of this is plain Ax, except the last line. `gamma` and `degree` are dependent parameters: a
+# trial has each only with the kernel that it belongs to. We report the error as it is. A few
+# useless settings will have a very large one, and the model allows for that.
 
 # %%
 client = Client()
@@ -53,12 +54,19 @@ client.configure_experiment(
     parameters=[
         RangeParameterConfig("C", bounds=(0.01, 100.0), parameter_type="float", scaling="log"),
         RangeParameterConfig("gamma", bounds=(1e-3, 1.0), parameter_type="float", scaling="log"),
+        RangeParameterConfig("degree", bounds=(2, 5), parameter_type="int"),
         RangeParameterConfig("components", bounds=(8, 48), parameter_type="int"),
-        ChoiceParameterConfig("kernel", ["rbf", "poly", "linear"], "str", is_ordered=False),
+        ChoiceParameterConfig(
+            "kernel",
+            ["rbf", "poly", "linear"],
+            "str",
+            is_ordered=False,
+            dependent_parameters={"rbf": ["gamma"], "poly": ["degree"]},
+        ),
         ChoiceParameterConfig("whiten", [False, True], "bool", is_ordered=False),
     ],
 )
-client.configure_optimization(objective="-log_error")
+client.configure_optimization(objective="-error")
 client.set_generation_strategy(generation_strategy(seed=0, initialization_budget=6))
 
 # %% [markdown]
@@ -75,7 +83,7 @@ def run_rounds(client, rounds):
             trials = client.get_next_trials(max_trials=3)
             errors = pool.map(validation_error, trials.values())
             for index, error in zip(trials, errors, strict=True):
-                client.complete_trial(index, raw_data={"log_error": math.log(error)})
+                client.complete_trial(index, raw_data={"error": error})
 
 
 run_rounds(client, ROUNDS)
@@ -95,9 +103,8 @@ with tempfile.TemporaryDirectory() as folder:
 run_rounds(client, ROUNDS)
 
 trials = client.summarize()
-trials["error"] = trials["log_error"].map(math.exp)
-columns = ["generation_node", "error", "C", "gamma", "components", "kernel", "whiten"]
-trials.nsmallest(5, "error")[columns]
+columns = ["generation_node", "error", "C", "components", "whiten", "kernel", "gamma", "degree"]
+trials.nsmallest(5, "error").filter(columns)
 
 # %% [markdown]
 # ## The result
@@ -111,10 +118,11 @@ ax.set(yscale="log", xlabel="trial", ylabel="validation error")
 ax.legend()
 plt.show()
 
-best = trials.loc[[trials["error"].idxmin()], columns[2:]].to_dict("records")[0]
+best, _, _, _ = client.get_best_parameterization(use_model_predictions=False)
+print(best)
 test_error = 1 - classifier(**best).fit(train_X, train_y).score(test_X, test_y)
 print(f"error of the best trial on held-out images: {test_error:.2%}")
 
 # %% [markdown]
-# The manual's [page on Ax](../docs/ax.md) has the options, SQL storage, outcome constraints and
-# several objectives.
+# The manual's [page on Ax](../docs/ax.md) has the options, failed trials, outcome constraints,
+# several objectives and SQL storage.

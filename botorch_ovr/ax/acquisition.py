@@ -1,6 +1,7 @@
 """Ax's wrapper of an acquisition function, taught to pass on the real search space."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -52,7 +53,8 @@ class OVRAcquisition(Acquisition):
         *args: Any,
         **kwargs: Any,
     ) -> None:
-        self._config = torch_opt_config
+        # That function is a lambda, which would keep the strategy from being pickled.
+        self._config = replace(torch_opt_config, rounding_func=None)
         super().__init__(surrogate, search_space_digest, torch_opt_config, *args, **kwargs)
 
     def _construct_botorch_acquisition(

@@ -56,7 +56,9 @@ _STORED = (
 
 
 class _Adapters(GeneratorRegistryBase):
-    DESIGN, OWN_MODEL, MODEL_OF_AX = "design", "own", "ax"
+    """Calling a member builds and fits its adapter."""
+
+    DESIGN, OWN, AX = _SETUPS
 
     @property
     def GENERATOR_KEY_TO_GENERATOR_SETUP(self) -> dict[str, GeneratorSetup]:
@@ -115,13 +117,13 @@ class OVRGeneratorSpec(_Spec):
                 kwargs["transforms"] = [t for t in _SETUPS["ax"].transforms if t is not Winsorize]
             # Ax's models draw from the global generator, which this puts back afterwards.
             with with_rng_seed(step_seed(options["seed"], len(experiment.trials))):
-                return _Adapters.MODEL_OF_AX(experiment, data, **kwargs)
+                return _Adapters("ax")(experiment, data, **kwargs)
 
         self._surrogate = self._surrogate or OwnSurrogate()
         kwargs |= {"surrogate": self._surrogate, "surrogate_spec": None}
         kwargs["transform_configs"] = kwargs["transform_configs"] | _KEEP_DEPENDENTS
         try:
-            return _Adapters.OWN_MODEL(experiment, data, **kwargs)
+            return _Adapters("own")(experiment, data, **kwargs)
         except DataRequiredError as error:
             message = f"{error} The next trials only fill the space. Check what you report."
             warnings.warn(message, InputDataWarning, stacklevel=2)
@@ -129,7 +131,7 @@ class OVRGeneratorSpec(_Spec):
 
 
 def _design(experiment: Experiment, data: Data | None, seed: int | None) -> Adapter:
-    return _Adapters.DESIGN(
+    return _Adapters("design")(
         experiment,
         data,
         generator_key_override="Sobol",

@@ -10,6 +10,7 @@ from ax.generators.torch.botorch_modular.surrogate import ModelConfig, Surrogate
 from botorch.models import ModelListGP
 from botorch.models.model import Model
 from botorch.utils.datasets import SupervisedDataset
+from gpytorch.means import Mean
 from torch import Tensor
 
 from botorch_ovr.ax.space import read_region
@@ -59,7 +60,7 @@ class OwnSurrogate(Surrogate):
 
     def learn(self, data: Observations, failed: Tensor) -> None:
         """Fit the models, with `f x d` more points at which trials gave no result."""
-        self._models = {}
+        self._models, (digest, _, _) = {}, self._problem
         for group, fitter, its_data in self._fittable(data, failed):
             joint = fitter.step(its_data)
             models = _parts(joint)
@@ -67,6 +68,8 @@ class OwnSurrogate(Surrogate):
             for success in noted_successes(joint):
                 note_success(models[0], success)
             for model in models:
+                if len(digest.categorical_features) == len(digest.bounds):
+                    model.mean_module = _FlatMean(model.mean_module)
                 mark_private(model)
             self._models |= zip(group, models, strict=True)
 
@@ -110,6 +113,17 @@ class OwnSurrogate(Surrogate):
     def _joined(self, models: Mapping[str, Model]) -> Model:
         listed = [models[metric] for metric in self.outcomes]
         return listed[0] if len(listed) == 1 else ModelListGP(*listed).eval()
+
+
+class _FlatMean(Mean):
+    """The same mean, with a gradient of 0. Ax's sensitivity plot fails without one."""
+
+    def __init__(self, mean: Mean) -> None:
+        super().__init__()
+        self.mean = mean
+
+    def forward(self, X: Tensor) -> Tensor:
+        return torch.add(self.mean(X), X.sum(-1), alpha=0)
 
 
 def _parts(model: Model) -> list[Model]:

@@ -4,6 +4,7 @@ import math
 
 import pytest
 from ax.api.configs import RangeParameterConfig
+from ax.core import ParameterType, RangeParameter
 from ax.exceptions.core import SearchSpaceExhausted
 from botorch.exceptions import InputDataWarning
 
@@ -59,6 +60,15 @@ def test_a_failure_is_forgotten_once_its_point_is_run_again():
     ask(client)
     acquisition = acquisition_of(client)
     assert acquisition.X_pending.tolist() == [[0.3]] and not acquisition._gp.successes
+
+
+def test_a_failure_still_counts_after_a_parameter_is_added():
+    client = attach(make_client(), bowl, line())
+    client.mark_trial_failed(client.attach_trial({"x": 0.3}))
+    added = RangeParameter("y", ParameterType.FLOAT, 0, 1, backfill_value=0.25)
+    client._experiment.add_parameters_to_search_space([added])
+    ask(client)
+    assert acquisition_of(client)._gp.successes[0].bad.tolist() == [[0.3, 0.25]]
 
 
 def test_neither_a_tracking_metric_nor_a_running_trial_counts_as_a_failure():

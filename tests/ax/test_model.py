@@ -144,6 +144,14 @@ def test_the_plots_of_ax_show_the_units_of_the_user_with_categories_and_a_penalt
     assert importances.keys() == {"x", "colour"} and sum(importances.values()) == pytest.approx(1)
 
 
+def test_ax_finds_which_parameter_matters_also_if_all_are_categories():
+    client = make_client([colour("a"), colour("b")])
+    points = [{"a": a, "b": b} for a in COLOURS for b in COLOURS]
+    ask(attach(client, lambda p: {"loss": len(p["a"]) + 0.01 * len(p["b"])}, points[:-1]))
+    shares = ax_parameter_sens(adapter_of(client), order="total", num_mc_samples=256)["loss"]
+    assert shares["a"] > 10 * shares["b"] and acquisition_of(client).route == "fast"
+
+
 def test_the_noise_is_inferred_if_only_some_trials_state_it():
     def evaluate(point):
         loss = bowl(point)["loss"]

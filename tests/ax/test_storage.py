@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import pickle
 import sqlite3
 import subprocess
 import sys
@@ -84,6 +85,12 @@ def test_a_new_process_resumes_from_json_and_from_sql(tmp_path, database):
     assert result.returncode == 0, result.stderr
     expected = {"7": pytest.approx(ask(twin), abs=1e-5)}
     assert json.loads(result.stdout.splitlines()[-1]) == [expected, expected]
+
+
+def test_a_pickled_client_goes_on_as_the_original_does():
+    client = attach(make_client(), bowl, line())
+    ask(client)
+    assert ask(pickle.loads(pickle.dumps(client))) == ask(client)
 
 
 def test_an_equality_constraint_is_still_one_after_loading(tmp_path, database):
