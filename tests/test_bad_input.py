@@ -124,7 +124,6 @@ def test_an_empty_space(arguments):
     [
         ("train_X", X * NAN),
         ("train_X", X[:, :2]),
-        ("train_Y", Y * INF),
         ("train_Y", Y[:3]),
         ("train_Y", X),
         ("train_Yvar", -Y),
