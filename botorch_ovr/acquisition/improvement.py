@@ -9,7 +9,7 @@ import math
 import torch
 from torch import Tensor
 
-from botorch_ovr._seeding import seeded, sobol
+from botorch_ovr._seeding import randperm, seeded, sobol
 from botorch_ovr.acquisition.normal_gain import log_normal_gain
 from botorch_ovr.posterior.goal import Goal
 from botorch_ovr.posterior.latent_gp import Block
@@ -17,10 +17,11 @@ from botorch_ovr.posterior.process import cholesky, diagonal_blocks
 from botorch_ovr.sampling.scalarization import Scalarizations
 
 # With several objectives, each sample also has a ray of its own through the front.
-_PLAIN_SAMPLES, _CONSTRAINED_SAMPLES, _PARETO_SAMPLES = 16, 128, 512
+_PLAIN_SAMPLES, _CONSTRAINED_SAMPLES, _PARETO_SAMPLES = 16, 64, 256
 # Where there is no closed form, each sample is blurred by this share of the posterior σ. That
 # leaves a gradient where no sample improves.
 _BLUR = 0.3
+_LEAST_BLUR = 1e-6  # as a share of the spread of a slack, or of the extent of a front
 _LEAST_TEMPERATURE = 1e-3
 _LEAST_VARIANCE = 1e-12  # as a share of the prior's
 
@@ -43,7 +44,9 @@ class Improvement:
         self._power = len(goal.objectives)
         count = _CONSTRAINED_SAMPLES if self._power == 1 else _PARETO_SAMPLES
         self._count = count = _PLAIN_SAMPLES if goal.is_plain else count
-        self._temperature = temperature
+        self._temperature = max(temperature, _LEAST_TEMPERATURE)
+        size = goal.objectives[0].direction.norm().item() if self._power == 1 else 1.0
+        self._least_width = _LEAST_BLUR * size
         self._normals: dict[int, Tensor] = {}
         normals = self._draw(0, len(baseline))
         blocks = [block for block in gp.blocks if goal.used[block.outputs].any()]
@@ -75,13 +78,16 @@ class Improvement:
             direction = self._goal.objectives[0].direction
             pairs = zip(self._parts, parts, strict=True)
             variance = sum((direction[p.outputs] @ part[2]).square().sum(-1) for p, part in pairs)
-            width = max(self._temperature, _LEAST_TEMPERATURE) * variance.sqrt().unsqueeze(2)
+            width = self._temperature * variance.sqrt().unsqueeze(2)
             log_weight = value.new_zeros(())
             earlier = scores.value(samples, self._rays) if X.shape[1] > 1 else value
         else:
             earlier = scores.value(samples, self._rays)
-            value, width, slack = earlier, _blur(earlier - value), scores.slack(samples)
-            odds = slack / _blur(slack - scores.slack(centres))
+            # Short of the reference point, a ray along an axis makes the reach fall without end.
+            least = 0.0 if self._power > 1 else -torch.inf
+            width = _blur(earlier.clamp_min(least) - value.clamp_min(least), self._least_width)
+            value, slack = earlier, scores.slack(samples)
+            odds = slack / _blur(slack - scores.slack(centres), _LEAST_BLUR)
             log_weight = torch.special.log_ndtr(odds).sum(-1)
             earlier = earlier.where((slack >= 0).all(-1), self._best)
 
@@ -101,6 +107,8 @@ class Improvement:
         if key not in self._normals:
             with seeded(self._seed + key):
                 uniform = sobol(self._count, points * gp.num_outputs).clamp(1e-9, 1 - 1e-9)
+                # Two scramblings of one sequence are correlated row by row.
+                uniform = uniform[randperm(self._count)] if stream else uniform
             normals = self._temperature * torch.special.ndtri(uniform).to(gp.like)
             self._normals[key] = normals.view(self._count, points, -1) * self._goal.orientation
         return self._normals[key]
@@ -115,8 +123,8 @@ class Improvement:
         return joined
 
 
-def _blur(deviations: Tensor) -> Tensor:
-    return _BLUR * (deviations.square().mean(2, keepdim=True) + 1e-30).sqrt()
+def _blur(deviations: Tensor, least: float) -> Tensor:
+    return _BLUR * (deviations.square().mean(2, keepdim=True) + least**2).sqrt()
 
 
 class _Conditional:

@@ -32,7 +32,7 @@ _TURN = 4
 _APART = 0.2
 # Another basin only has to show whether it can win. It has had its chance once this many rows lie
 # within this share of the diagonal from its best.
-_CROWD, _NEAR = 4, 0.04
+_CROWD, _NEAR = 5, 0.025
 _LEAST_ROWS = 4
 # Hotter than the tuned setting, as the new search has to climb in few steps.
 _TEMPERATURE = 1.2
