@@ -1,6 +1,7 @@
 """The next points: an acquisition function maximised over a region, one point at a time."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import torch
 from botorch.acquisition import AcquisitionFunction
@@ -14,6 +15,8 @@ from botorch_ovr.space.candidates import draw_candidates
 from botorch_ovr.space.region import Region
 
 _EFFORT = Effort(candidates=128, starts=4, steps=16, tolerance=1e-3, moves=6)
+# Of a longer list, the points of a batch are picked from about this many.
+_LISTED = 1024
 _BEST_HINTS = 16
 _BEST_ELSEWHERE = 8
 
@@ -60,6 +63,10 @@ def propose(
     def score(X: Tensor) -> Tensor:
         return acquisition(X.unsqueeze(1)).to(X)
 
+    if q > 1 and region.points is not None and len(region.points) > _LISTED + 4 * q:
+        region = replace(
+            region, choices=_shortlist(score, region, avoid.to(points), _LISTED + 4 * q)
+        )
     try:
         while len(points) < q:
             if len(points):
@@ -76,6 +83,19 @@ def propose(
     if len(points) == 0:
         raise SpaceExhaustedError
     return points
+
+
+@torch.no_grad()
+def _shortlist(
+    score: Callable[[Tensor], Tensor], region: Region, taken: Tensor, count: int
+) -> Tensor:
+    """The best half of `count` free points of a list, and as many of the others, evenly by rank."""
+    assert region.points is not None
+    free = region.points[~region.is_among(region.points, taken)]
+    if len(free) <= count:
+        return free if len(free) else region.points
+    ranked = free[score(free).nan_to_num(-torch.inf).argsort(descending=True)]
+    return torch.cat([ranked[: count // 2], ranked[count // 2 :: 2 * len(free) // count - 1]])
 
 
 @torch.no_grad()

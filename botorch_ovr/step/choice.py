@@ -1,10 +1,12 @@
 """Which points may be proposed: the policy on repeats, failures and pending points."""
 
 from dataclasses import replace
+from typing import Any
 
 import torch
 from torch import Tensor
 
+from botorch_ovr._arguments import MAX_BATCH
 from botorch_ovr.acquisition.base import VarianceReduction
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.search.proposal import SpaceExhaustedError, propose
@@ -43,31 +45,31 @@ def choose_points(
     barred = barred if avoid is None else torch.cat([barred, avoid.to(barred)])
     taken = torch.cat([barred, pending.to(barred)])
     points = taken[:0]
+
+    def add(acquisition: VarianceReduction, count: int, avoid: Tensor, *, distinct: bool) -> Tensor:
+        if len(points):
+            acquisition.set_X_pending(
+                torch.cat([pending.to(points), points])[count - MAX_BATCH - 1 :]
+            )
+        searched, hints = acquisition.prepare_search(region)
+        cheap = acquisition.is_cheap_in(int(region.continuous.sum()))
+        options: dict[str, Any] = {"distinct": distinct, "hints": hints, "differences": cheap}
+        try:
+            return propose(acquisition, searched, count, avoid=avoid, **options).to(points)
+        except SpaceExhaustedError:
+            return points[:0]
+
     if count := points_elsewhere(acquisition, region, len(data) + len(pending), q):
         other = acquisition_elsewhere(acquisition, region, pending)
-        points = points if other is None else _propose(other, region, count, taken, distinct=True)
-        if len(points) == q:
-            return points
-        if len(points):
-            acquisition.set_X_pending(torch.cat([pending.to(points), points]))
-        taken = torch.cat([taken, points])
-    try:
-        rest = _propose(acquisition, region, q - len(points), taken, distinct=not noisy)
-    except SpaceExhaustedError:
-        if not noisy or len(pending) == 0:
-            raise
-        rest = _propose(acquisition, region, q, barred, distinct=False)
-    return torch.cat([rest, points.to(rest)])
-
-
-def _propose(
-    acquisition: VarianceReduction, region: Region, q: int, avoid: Tensor, *, distinct: bool
-) -> Tensor:
-    region, hints = acquisition.prepare_search(region)
-    cheap = acquisition.is_cheap_in(int(region.continuous.sum()))
-    return propose(
-        acquisition, region, q, avoid=avoid, distinct=distinct, hints=hints, differences=cheap
-    )
+        points = points if other is None else add(other, count, taken, distinct=True)
+    if len(points) < q:
+        best = add(acquisition, q - len(points), torch.cat([taken, points]), distinct=True)
+        points = torch.cat([best, points])
+    if len(points) < q and noisy:
+        points = torch.cat([points, add(acquisition, q - len(points), barred, distinct=False)])
+    if len(points) == 0:
+        raise SpaceExhaustedError
+    return points
 
 
 def least_tried(region: Region, tried: Tensor, failed: Tensor, pending: Tensor) -> Tensor:
