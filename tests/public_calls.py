@@ -1,10 +1,17 @@
 """One small use of each public call, on data that the test places and converts as it likes."""
 
+import tempfile
+from pathlib import Path
+
+import optuna
 import torch
 from botorch.acquisition.objective import ScalarizedPosteriorTransform
 from botorch.models import ModelListGP
+from matplotlib.figure import Figure
 
 import botorch_ovr as ovr
+from botorch_ovr import plotting
+from botorch_ovr.optuna import OVRSampler
 from tests.zoo import gp, on_general_route, rand, two_outputs, unit_box
 
 FEW = {"num_optima": 4, "seed": 0}
@@ -46,6 +53,10 @@ def _limit(Y):
     return Y[..., 1] - 11
 
 
+def _at_most_two(x):
+    return 2 - (x > 0).sum(-1).to(x)
+
+
 def _space(box, weights, **_):
     rows = weights.new_tensor([0, 1]).long()
     return ovr.SearchSpace(
@@ -77,6 +88,9 @@ def sampler(model, box, X, **inputs):
         ovr.sample_regret(model, box, 4, seed=0),
         space.sample(3, seed=0),
         space.contains(X),
+        ovr.SearchSpace(box, nonlinear_inequality_constraints=[(_at_most_two, True)]).sample(
+            3, seed=0
+        ),
     ]
 
 
@@ -100,10 +114,42 @@ def suggestions(all_X, all_Y, X, Y, box, **inputs):
 
 
 def run(box, **_):
-    result = ovr.optimize(
-        lambda X: -(X - 0.3).square().sum(-1), box, budget=5, num_initial=4, progress=False, **FEW
-    )
-    return [result.X, result.Y, result.best_x]
+    def objective(X):
+        return -(X - 0.3).square().sum(-1)
+
+    with tempfile.TemporaryDirectory() as folder:
+        options = {"journal": Path(folder, "run"), "num_initial": 4, "progress": False} | FEW
+        ovr.optimize(objective, box, budget=4, **options)
+        result = ovr.optimize(objective, box, budget=5, track_regret=True, **options)
+    drawn = [_drawn(plot, result) for plot in (plotting.plot_progress, plotting.plot_regret)]
+    return [result.X, result.Y, result.best_x, result.regret[5], drawn]
 
 
-CALLS = [acquisitions, sampler, recommendations, suggestions, run]
+def _drawn(plot, *args, **options):
+    return [line.get_xydata() for line in plot(*args, ax=Figure().subplots(), **options).lines]
+
+
+def pictures(model, box, X, **_):
+    line = torch.stack([box[0], box[1] * box.new_tensor([1, 0, 0])])
+    axes = plotting.plot_optima(X, box, best_x=X[0], axes=Figure().subplots(1, 3))
+    return [
+        _drawn(plotting.plot_posterior, model, line, optima=X),
+        _drawn(plotting.plot_posterior, model, torch.stack([box[0], box[1] * (X[0] > 0)])),
+        _drawn(plotting.plot_acquisition, ovr.OVR(model, optimal_inputs=X / 2, seed=0), line),
+        [line.get_xydata() for ax in axes for line in ax.lines],
+    ]
+
+
+def named_inputs(**_):
+    """These take no tensors, and so have no device."""
+    inputs = {"rate": ovr.Range(1e-3, 1, log=True), "layers": range(1, 4), "kind": ["a", "b"]}
+    space = ovr.SearchSpace.named(inputs, ["rate + layers <= 3.5"])
+    table = space.sample(6, seed=0)
+    chosen = ovr.suggest(table, table["rate"] * table["layers"], space=space, predict=True, **FEW)
+    study = optuna.create_study(sampler=OVRSampler(seed=0, n_startup_trials=3))
+    study.optimize(lambda trial: trial.suggest_float("x", -1, 1) ** 2, n_trials=4)
+    return [chosen.select_dtypes("number").to_numpy(float), [t.value for t in study.trials]]
+
+
+ON_TENSORS = [acquisitions, sampler, recommendations, suggestions, run, pictures]
+CALLS = [*ON_TENSORS, named_inputs]

@@ -16,11 +16,9 @@ from torch.testing import assert_close
 from torch.utils._pytree import tree_leaves
 
 from botorch_ovr import OVR, optimize, suggest
-from tests.public_calls import CALLS, FEW, make_inputs
+from tests.public_calls import CALLS, FEW, ON_TENSORS, make_inputs
 from tests.second_device import DEVICE, SecondDevice
 from tests.zoo import gp, on_general_route, rand, unit_box, wavy
-
-each_call = pytest.mark.parametrize("call", CALLS)
 
 
 @cache
@@ -89,7 +87,7 @@ STATES = {
 }
 
 
-@each_call
+@pytest.mark.parametrize("call", CALLS)
 @pytest.mark.parametrize("state", STATES)
 def test_every_call_gives_the_same_answer_and_leaves_the_state_as_it_was(call, state):
     inputs, answer = expected(call)
@@ -102,14 +100,14 @@ def test_every_call_gives_the_same_answer_and_leaves_the_state_as_it_was(call, s
     assert_close(found, answer, rtol=0, atol=0)
 
 
-@each_call
+@pytest.mark.parametrize("call", ON_TENSORS)
 def test_every_call_keeps_to_the_device_of_its_arguments(call):
     inputs, answer = expected(call)
     inputs = copy.deepcopy(inputs)
     with SecondDevice() as device:
         found = call(**{name: value.to(DEVICE) for name, value in inputs.items()})
         assert device.faults == set()
-        assert {tensor.device for tensor in tree_leaves(found)} == {DEVICE}
+        assert all(leaf.device == DEVICE for leaf in tree_leaves(found) if torch.is_tensor(leaf))
     assert_close(found, answer)
 
 

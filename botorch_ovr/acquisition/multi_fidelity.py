@@ -20,6 +20,7 @@ from botorch_ovr.acquisition.noise import ObservationNoise
 from botorch_ovr.acquisition.optima_sampler import OptimaSampler
 from botorch_ovr.posterior.feasibility import Constraints
 from botorch_ovr.posterior.goal import read_goal
+from botorch_ovr.posterior.settings import default_settings
 from botorch_ovr.space.region import SAME_POINT, Region
 from botorch_ovr.space.search_space import SearchSpace
 
@@ -114,7 +115,7 @@ class MultiFidelityOVR(VarianceReduction):
     def _cost(self, X: Tensor) -> Tensor:
         """`b x q x d -> b x q`. Several outputs, each with its cost, add up."""
         model = self.cost_model
-        with callers_device():
+        with callers_device(), default_settings():
             cost = model.posterior(X).mean if isinstance(model, Model) else model(X)
         cost = torch.as_tensor(cost, dtype=X.dtype, device=X.device)
         if cost.ndim == X.ndim and cost.shape[:-1] == X.shape[:-1]:

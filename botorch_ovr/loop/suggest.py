@@ -103,7 +103,7 @@ def suggest(
         warnings.warn(
             f"q is {q}, but only {len(points)} points of the space are left.",
             OptimizationWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     if not predict:
         return form.write(points)

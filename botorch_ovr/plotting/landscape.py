@@ -10,6 +10,7 @@ from botorch.exceptions import InputDataError
 from botorch.models.model import Model
 from matplotlib.axes import Axes
 
+from botorch_ovr._torch_state import isolated
 from botorch_ovr.plotting.canvas import CHOICE, DATA, MODEL, array
 from botorch_ovr.plotting.plane import Plane
 from botorch_ovr.posterior.coding import check_coding
@@ -23,6 +24,7 @@ _SCORED_AT_ONCE = 256
 _LOG_RANGE = 12
 
 
+@isolated
 @torch.no_grad()
 def plot_posterior(
     model: Model,
@@ -88,6 +90,7 @@ def plot_posterior(
     return plane.ax
 
 
+@isolated
 @torch.no_grad()
 def plot_acquisition(
     acquisition: AcquisitionFunction,

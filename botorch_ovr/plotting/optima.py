@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from torch import Tensor
 
 from botorch_ovr._arguments import as_floats, as_points
+from botorch_ovr._torch_state import isolated
 from botorch_ovr.plotting.canvas import DATA, OPTIMA, array, axes_or_new
 from botorch_ovr.plotting.scales import scales_of
 from botorch_ovr.space.search_space import SearchSpace, region_of, split_names
@@ -21,6 +22,7 @@ _BINS = 20
 _COLUMNS = 4
 
 
+@isolated
 def plot_optima(
     optima: Any,
     bounds: Any = None,

@@ -8,10 +8,12 @@ from botorch.exceptions import InputDataError
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from botorch_ovr._torch_state import isolated
 from botorch_ovr.loop.result import Result
 from botorch_ovr.plotting.canvas import DATA, MODEL, OPTIMA, array, axes_or_new
 
 
+@isolated
 def plot_progress(result: Result, *, ax: Axes | None = None) -> Axes:
     """Draw each evaluation of `optimize`, the best so far, and the failures.
 
@@ -37,6 +39,7 @@ def plot_progress(result: Result, *, ax: Axes | None = None) -> Axes:
     return _finished(ax, result.Y.columns[column] if hasattr(result.Y, "columns") else "objective")
 
 
+@isolated
 def plot_regret(result: Result, *, ax: Axes | None = None) -> Axes:
     """Draw the posterior regret of the recommendation over a run with `track_regret=True`."""
     if not _checked(result).regret:

@@ -113,7 +113,7 @@ def recommend_pareto(
             kept = within
         else:
             message = "No point is predicted to beat ref_point. These are the nearest to it."
-            warnings.warn(message, OptimizationWarning, stacklevel=2)
+            warnings.warn(message, OptimizationWarning, stacklevel=3)
     order = Y[kept, 0].argsort()
     return answer(X[kept][order].to(gp.user_like), schema), Y[kept][order].to(gp.user_like)
 
