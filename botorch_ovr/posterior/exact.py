@@ -60,7 +60,7 @@ def _is_recognised(model: Model) -> bool:
 def _plainly(transform: Any, like: Tensor) -> Callable[[Tensor], Tensor] | None:
     """`Normalize` as its bare formula. Its checks take longer than the kernel that follows."""
     if type(transform) is not Normalize or transform.reverse or not transform.transform_on_eval:
-        return transform  # type: ignore[no-any-return]
+        return transform
     if transform.training or transform.offset.ndim > 2 or transform._forward_hooks:
         return transform
     columns = getattr(transform, "indices", slice(None))
