@@ -129,6 +129,8 @@ class OVRAcquisition(Acquisition):
             )
         pending = torch.cat([self._tried.X[:0], *(self._config.pending_observations or ())])
         pending = self._at_last_step(pending).unique(dim=0)
+        # Ax also lists a completed trial that only lacks a tracking metric.
+        pending = pending[~self._region.is_among(pending, self._tried.X)]
         try:
             with seeded(step_seed(self._seed, len(self._tried) + len(pending))):
                 points = choose_points(
