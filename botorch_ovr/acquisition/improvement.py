@@ -5,6 +5,8 @@ objective has a closed form. Shapes follow the glossary in `posterior.process`, 
 """
 
 import math
+from functools import reduce
+from operator import add
 
 import torch
 from torch import Tensor
@@ -77,7 +79,8 @@ class Improvement:
         if self._goal.is_plain:
             direction = self._goal.objectives[0].direction
             pairs = zip(self._parts, parts, strict=True)
-            variance = sum((direction[p.outputs] @ part[2]).square().sum(-1) for p, part in pairs)
+            spreads = (direction[p.outputs] @ part[2] for p, part in pairs)
+            variance = reduce(add, (spread.square().sum(-1) for spread in spreads))
             width = self._temperature * variance.sqrt().unsqueeze(2)
             log_weight = value.new_zeros(())
             earlier = scores.value(samples, self._rays) if X.shape[1] > 1 else value

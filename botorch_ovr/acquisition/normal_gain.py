@@ -34,5 +34,5 @@ class _LogNormalGain(torch.autograd.Function):
 
 
 def log_normal_gain(z: Tensor) -> Tensor:
-    value: Tensor = _LogNormalGain.apply(z)  # type: ignore[no-untyped-call]
+    value: Tensor = _LogNormalGain.apply(z)
     return value

@@ -72,7 +72,7 @@ def find_lasting_gaps(data: Observations, inputs: Inputs) -> Tensor:
     missing &= missing.mean(0) < 0.5
     found = np.zeros(len(data), dtype=bool)
     ordered, categories = inputs.split(data.X)
-    for row in (missing.any(1) & ~missing.all(1)).nonzero()[0]:
+    for row in np.flatnonzero(missing.any(1) & ~missing.all(1)):
         squares = ((ordered - ordered[row]) ** 2).sum(1) + (categories != categories[row]).sum(1)
         found[row] = missing[np.argsort(squares)[: _NEIGHBOURS + 1]].all(0).any()
     return torch.from_numpy(found).to(data.Y.device)

@@ -1,8 +1,8 @@
 """How the model sees the inputs: ordered ones in the unit cube, and categories as labels."""
 
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
@@ -10,7 +10,7 @@ from torch import Tensor
 from botorch_ovr.space.conditions import Conditions
 from botorch_ovr.space.region import Region
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ def _without_spent_basins(
         squares = ((ordered[basin == top] - ordered[top]) ** 2).mean(1)
         return bool((squares <= _NEAR**2).sum() < _CROWD)
 
-    others = np.unique(basin)[1:] if (basin == 0).sum() >= patience else []
+    others = np.unique(basin)[1:] if (basin == 0).sum() >= patience else basin[:0]
     first = next(filter(is_open, others), len(data))
     spent = torch.from_numpy(basin < first).to(losses.device).unsqueeze(-1)
     return Observations(data.X, data.Y.masked_fill(spent, torch.nan), data.Yvar)
