@@ -56,6 +56,8 @@ class Campaign:
         self._recommended: list[float] = []
         self._best_rows: list[float] = []
         self.seconds = 0.0
+        # For each checkpoint, the method's own samples of its regret, if it gives any.
+        self.claims: list[list[float]] = []
         self.evaluate(_spread_points(self._landscape, STARTING_POINTS, seed))
 
     @property
@@ -88,6 +90,7 @@ class Campaign:
             "losses": _rounded(self._losses),
             "recommended": _rounded(self._recommended),
             "best row": _rounded(self._best_rows),
+            "claims": [[float(f"{claim:.3g}") for claim in row] for row in self.claims],
             "minimum": self._landscape.minimum,
             "resolution": self._landscape.resolution,
             "seconds": round(self.seconds, 2),

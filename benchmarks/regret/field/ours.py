@@ -9,20 +9,25 @@ import torch
 from torch import Tensor
 
 from benchmarks.regret.field.campaign import Campaign
+from benchmarks.regret.field.claims import SAMPLES
 from benchmarks.regret.field.hosts import OptunaStudy
 from benchmarks.regret.field.landscape import Category, Input, Integer
-from botorch_ovr import Result, SearchSpace, optimize
+from botorch_ovr import Result, SearchSpace, optimize, sample_regret
 
 
 @dataclass(frozen=True)
 class Optimize:
-    """One call of `optimize`. `options` are further keyword arguments, as pairs."""
+    """One call of `optimize`. `options` are further keyword arguments, as pairs.
+
+    With `claims`, it also records what the package believes the regret to be.
+    """
 
     name: str = "optimize"
     options: tuple[tuple[str, Any], ...] = ()
+    claims: bool = False
 
     def drive(self, campaign: Campaign, seed: int) -> None:
-        began = time.process_time()
+        space, began = SearchSpace(**space_arguments(campaign.inputs)), time.process_time()
 
         def objective(X: Tensor) -> Tensor:
             campaign.seconds += time.process_time() - began
@@ -33,11 +38,15 @@ class Optimize:
             if len(result.X) in campaign.problem.checkpoints:
                 assert result.best_x is not None
                 campaign.recommend(result.best_x.tolist())
+                if self.claims and result.model is not None:
+                    options: dict[str, Any] = {"x": result.best_x, "maximize": False, "seed": seed}
+                    regret = sample_regret(result.model, None, SAMPLES, space=space, **options)
+                    campaign.claims.append(regret.tolist())
             began = time.process_time()
 
         optimize(
             objective,
-            space=SearchSpace(**space_arguments(campaign.inputs)),
+            space=space,
             budget=campaign.problem.budget - len(campaign.X),
             q=campaign.problem.q,
             initial_X=torch.tensor(campaign.X, dtype=torch.float64),

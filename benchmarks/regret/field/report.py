@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 
 from benchmarks.regret.evidence import Array
+from benchmarks.regret.field.claims import claims_table
 from benchmarks.regret.field.picture import draw
 from benchmarks.regret.field.problems import BASINS, MANY_INPUTS, TABLES, Problem
 from benchmarks.regret.field.scores import Scores
@@ -50,7 +51,8 @@ def report(study: Study, results: Results, images: Path) -> str:
         return [method, *_ratios(regret[method], regret[yardstick]), time]
 
     against = [[name, *_ratios(regret[ours], regret[name])] for name in opponents]
-    if "best row" in results[problems[0].name, ours][0]:
+    first = results[problems[0].name, ours][0]
+    if "best row" in first:
         own = _ratios(scores.chosen(ours), scores.chosen(ours, "best row"))
         against.append(["Its own best row", "", "", *own])
     draw(images / f"{study.name}.png", scores, methods, yardstick, ours)
@@ -70,6 +72,7 @@ def report(study: Study, results: Results, images: Path) -> str:
             ),
             by_part(_HEADLINE),
             "<!-- The manual leaves out the tables below. -->\n",
+            claims_table(problems, results, ours) if first.get("claims") else "",
             *(by_part(k) for k in range(len(_MEASURES)) if k != _HEADLINE),
         ]
     )

@@ -19,7 +19,7 @@ class Scores:
 
     def curves(self, method: str) -> list[Array]:
         """Of the best point so far: `seeds x evaluations` for each problem."""
-        return [np.minimum.accumulate(self._regret(p, method, "losses"), 1) for p in self.problems]
+        return [np.minimum.accumulate(self.regret(p, method, "losses"), 1) for p in self.problems]
 
     def best(self, method: str) -> Array:
         """Of the best evaluated point, at each checkpoint."""
@@ -28,14 +28,14 @@ class Scores:
 
     def chosen(self, method: str, entry: str = "recommended") -> Array:
         """Of the point that is taken away, at each checkpoint."""
-        return np.stack([self._regret(problem, method, entry) for problem in self.problems])
+        return np.stack([self.regret(problem, method, entry) for problem in self.problems])
 
     def seconds(self, method: str) -> Array:
         """For each proposed point."""
         totals = np.stack([column(self._results, p.name, method, "seconds") for p in self.problems])
         return totals / [[problem.budget - STARTING_POINTS] for problem in self.problems]
 
-    def _regret(self, problem: Problem, method: str, entry: str) -> Array:
+    def regret(self, problem: Problem, method: str, entry: str) -> Array:
         """A failure counts as the worst starting point that did not fail."""
         losses = column(self._results, problem.name, method, entry)
         start = column(self._results, problem.name, method, "losses")[:, :STARTING_POINTS]

@@ -10,7 +10,7 @@ from benchmarks.regret.field.variants import VARIANTS
 from benchmarks.regret.harness.study import Named, Study
 
 _OPTUNA = (Optuna("GPSampler"), Optuna("TPESampler"))
-_REPORTED: tuple[Named, ...] = (Optimize(), Sampler(), LogEI(), AxDefault(), *_OPTUNA)
+_REPORTED: tuple[Named, ...] = (Optimize(claims=True), Sampler(), LogEI(), AxDefault(), *_OPTUNA)
 _TUNING: tuple[Named, ...] = (Optimize(), *VARIANTS, *_OPTUNA)
 
 STUDIES = (
