@@ -1,4 +1,4 @@
-"""The acquisition settings of `suggest`, `optimize` and the Ax strategy."""
+"""The tuned settings: those of `ROVR.tuned`, `suggest`, `optimize`, Ax and Optuna."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -7,29 +7,31 @@ from typing import Any
 # Keyword arguments of `ROVR`. docs/regret.md measures them.
 ACQUISITION_SETTINGS: Mapping[str, Any] = MappingProxyType(
     {
-        # At 1, the few optima in unexplored regions have so large a σ that they decide each step.
+        # Smooth problems do best near 0.4, and rough or noisy ones near 1.
         "temperature": 0.7,
+        # The lookahead alone samples beside the optimum, so its evaluated points are poor.
         "harvest": 0.6,
+        # Otherwise the few optima in unexplored regions have so large a σ that they decide.
         "form": "share",
         # Choosing between two points takes their difference, not their values.
         "contrast": True,
-        # So small that it only sends the search elsewhere once the best basin is resolved.
+        # So small that it only counts where the optima have nothing to teach.
         "c": 1e-4,
         "num_optima": 32,
     }
+)
+
+# Cooler paths find no feasible region, and no part of the front, but the known one.
+_SEVERAL_OUTCOMES = MappingProxyType(
+    {"temperature": 1.0, "harvest": 0.7, "form": "share", "c": 1e-4, "num_optima": 32}
 )
 
 # The same for each kind of goal. docs/beyond.md measures the others.
 SETTINGS_BY_GOAL: Mapping[str, Mapping[str, Any]] = MappingProxyType(
     {
         "plain": ACQUISITION_SETTINGS,
-        # Cooler paths find no feasible region but the known one.
-        "constraints": MappingProxyType(
-            {"harvest": 0.7, "temperature": 0.7, "c": 1e-4, "num_optima": 32}
-        ),
+        "constraints": _SEVERAL_OUTCOMES,
+        "objectives": _SEVERAL_OUTCOMES,
         "fidelities": MappingProxyType({"temperature": 0.4, "c": 1e-4, "num_optima": 32}),
-        "objectives": MappingProxyType(
-            {"harvest": 0.7, "temperature": 0.7, "c": 1e-4, "num_optima": 64}
-        ),
     }
 )

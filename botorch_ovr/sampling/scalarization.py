@@ -20,9 +20,12 @@ class Scalarizations:
         goal: What is sought.
         count: P.
         sample: `S x n x m`, plausible latent outputs across the space, which set the scales.
+        margin: How far an inferred reference point lies beyond the front, in extents of the front.
     """
 
-    def __init__(self, goal: Goal, count: int, sample: Tensor) -> None:
+    def __init__(
+        self, goal: Goal, count: int, sample: Tensor, margin: float = _REFERENCE_MARGIN
+    ) -> None:
         self._goal = goal
         self.count = count
         feasible = torch.ones_like(sample[..., 0], dtype=torch.bool)
@@ -35,7 +38,7 @@ class Scalarizations:
             self._signs = goal.signs
             gains = goal.values(sample) * self._signs
             given = None if goal.ref_point is None else goal.ref_point * self._signs
-            self._reference, extent = _frame(gains, feasible, given)
+            self._reference, extent = _frame(gains, feasible, given, margin)
             self._rays = _directions(count, len(extent)).to(extent) * extent
 
     def __call__(self, latent: Tensor, which: Tensor) -> Tensor:
@@ -69,7 +72,9 @@ def _reach(progress: Tensor) -> Tensor:
     return power_mean.where(ahead[..., 0], -progress.clamp_max(0).norm(dim=-1))
 
 
-def _frame(gains: Tensor, feasible: Tensor, reference: Tensor | None) -> tuple[Tensor, Tensor]:
+def _frame(
+    gains: Tensor, feasible: Tensor, reference: Tensor | None, margin: float
+) -> tuple[Tensor, Tensor]:
     """The reference point, and the extent of the front beyond it, from `S x n x K` objectives."""
     counted = feasible | ~feasible.any(-1, keepdim=True)
     best = gains.masked_fill(~counted.unsqueeze(-1), -torch.inf).argmax(1)
@@ -79,7 +84,7 @@ def _frame(gains: Tensor, feasible: Tensor, reference: Tensor | None) -> tuple[T
     spread = gains.flatten(0, 1).std(0, correction=0)
     least = _REFERENCE_MARGIN * spread.where(spread > 0, 1.0)
     if reference is None:
-        reference = nadir - _REFERENCE_MARGIN * torch.maximum(ideal - nadir, least)
+        reference = nadir - margin * torch.maximum(ideal - nadir, least)
     return reference, torch.maximum(ideal - reference, _REFERENCE_MARGIN * least)
 
 

@@ -29,6 +29,8 @@ from botorch_ovr.space.search_space import SearchSpace
 _LEAST_TAIL = 0.001
 # A safe point is about three times as far from every failure as from some success.
 _SAFE = math.log(0.99)
+# The lead over the best row must be this many σ for each factor of e between the warp's slopes.
+_SIGMAS_FOR_A_BEND, _MOST_SIGMAS = 0.5, 2.0
 # As a share of the front's extent in an objective.
 _TRIFLE = 0.005
 
@@ -47,7 +49,8 @@ def recommend(
     """The point of the space with the best posterior mean. The same model gives the same point.
 
     With a nonlinear outcome transform such as `Log`, it is the point of best posterior median. A
-    model from `fit_gp` knows where experiments failed, and no point near those is returned.
+    model from `fit_gp` knows where experiments failed, and no point near those is returned. If
+    it had to warp the outcomes, the best evaluated point is returned unless it is clearly beaten.
 
     Args:
         model: A fitted model with a Gaussian posterior.
@@ -162,8 +165,32 @@ def _safe_best(goal: Goal, region: Region, count: int, probability: float) -> Te
 def _best(goal: Goal, region: Region, count: int, probability: float) -> tuple[Tensor, Tensor]:
     """The points, and the chance that each meets the constraints."""
     if goal.is_plain:
-        return maximize_mean(goal, region).unsqueeze(0), goal.gp.like.new_ones(1)
+        return _unless_doubtful(
+            maximize_mean(goal, region).unsqueeze(0), goal, region
+        ), goal.gp.like.new_ones(1)
     return maximize_scalarized_mean(goal, region, count, probability)
+
+
+def _unless_doubtful(point: Tensor, goal: Goal, region: Region) -> Tensor:
+    """`1 x d`: the point, or the best row if the model is not sure enough that it is beaten.
+
+    The more its outcomes had to be warped, the less a function is like a GP, and the more often
+    the peak of the mean is an artefact.
+    """
+    gp, (objective,) = goal.gp, goal.objectives
+    Y, inside = gp.train_Y, region.contains(gp.train_X)
+    if Y is None or not gp.bent[0] or not inside.any():
+        return point
+    X, group = gp.train_X[inside].unique(dim=0, return_inverse=True)
+    gains = Y[inside, 0] * objective.sign * objective.weights
+    row = X[(gains.new_zeros(len(X)).index_add(0, group, gains) / group.bincount()).argmax()]
+    pair = torch.cat([point, row.unsqueeze(0)])
+    covariance = gp.blocks[0].process.anchored(point)(pair.unsqueeze(0))[0][0, 0]
+    std = (covariance.trace() - 2 * covariance[0, 1]).clamp_min(0).sqrt()
+    lead = -gp.mean(pair)[:, 0].diff() * objective.direction.sign()
+    slopes = gp.y_slope(gp.like.new_tensor([[-1e6], [1e6]])).log()
+    sigmas = (_SIGMAS_FOR_A_BEND * slopes.diff(dim=0).abs()).clamp_max(_MOST_SIGMAS)
+    return point if lead > sigmas * std else region.snap(row.unsqueeze(0))
 
 
 def _safest(gp: LatentGP, region: Region) -> Tensor:

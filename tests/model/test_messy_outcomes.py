@@ -160,3 +160,14 @@ def test_without_noise_no_point_is_evaluated_twice():
     result = optimize(lambda X: X[:, 0], [[0], [1]], budget=15, seed=0, progress=False)
     assert result.X.max() == 1
     assert len(result.X.unique()) == 15
+
+
+def test_on_a_narrow_ridge_the_recommendation_is_no_worse_than_the_best_row():
+    def ridge(X):
+        return 1e5 * (X.sum(-1) - 1.4).square() + bowl(X)
+
+    ratios = []
+    for seed in range(3):
+        result = optimize(ridge, BOX, budget=20, maximize=False, seed=seed, progress=False)
+        ratios.append(ridge(result.best_x) / result.Y.min())
+    assert torch.stack(ratios).log().mean() <= 0
