@@ -23,7 +23,7 @@ ACQUISITION_SETTINGS: Mapping[str, Any] = MappingProxyType(
 
 # Cooler paths find no feasible region, and no part of the front, but the known one.
 _SEVERAL_OUTCOMES = MappingProxyType(
-    {"temperature": 1.0, "harvest": 0.7, "form": "share", "c": 1e-4, "num_optima": 32}
+    {"temperature": 1.0, "harvest": 0.6, "form": "share", "c": 1e-4, "num_optima": 32}
 )
 
 # The same for each kind of goal. docs/beyond.md measures the others.

@@ -22,6 +22,7 @@ from botorch_ovr.acquisition.targets import weigh_targets
 from botorch_ovr.posterior.goal import Goal
 from botorch_ovr.posterior.latent_gp import LatentGP, Route
 from botorch_ovr.posterior.snapshot import is_private
+from botorch_ovr.search.proposal import QUICK, SearchPlan
 from botorch_ovr.space.region import Region
 from botorch_ovr.theory import regularization_schedule
 
@@ -148,8 +149,8 @@ class VarianceReduction(AcquisitionFunction):
             ranking = self(batches).argsort(descending=True)
         return batches[ranking[torch.arange(count) % len(ranking)]]
 
-    def prepare_search(self, region: Region) -> tuple[Region, Tensor]:
-        """For our own search: the points that the model can mean, and starts among them.
+    def prepare_search(self, region: Region) -> SearchPlan:
+        """How our own search finds the best of the points that the model can mean.
 
         If all optima are one observed point, the value turns to exploring. The paper's criterion
         would observe that point again and again, which says nothing of where the optimum is.
@@ -161,16 +162,13 @@ class VarianceReduction(AcquisitionFunction):
         if unanimous and not (self._harvest and region.is_finite):
             self._exploring = coincide(optima[:1], gp.train_X)
         region, starts = gp.query_region(region), self._starts().to(gp.like)
-        if self._harvest:
-            starts = torch.cat([starts, self._harvest.starts(region)])
-        return region, starts
-
-    def is_cheap_in(self, inputs: int) -> bool:
-        """Whether differences in so many inputs are exact enough, and faster than autograd."""
-        gp = self._gp
+        if not self._harvest:
+            return SearchPlan(region, starts)
         exact = gp.route == "fast" and gp.user_like.dtype == torch.float64
-        row = self._improvement.row_size if self._harvest else len(self.optimal_inputs)
-        return exact and inputs * (gp.num_members * gp.num_observations + row) <= _CHEAP
+        row = gp.num_members * gp.num_observations + self._improvement.row_size
+        cheap = int(region.continuous.sum()) * row <= _CHEAP
+        starts = torch.cat([starts, self._harvest.starts(region)])
+        return SearchPlan(region, starts, QUICK, differences=exact and cheap)
 
     def _starts(self) -> Tensor:
         return self.optimal_inputs.unique(dim=0)

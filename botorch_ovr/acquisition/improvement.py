@@ -24,8 +24,6 @@ _PLAIN_SAMPLES, _CONSTRAINED_SAMPLES, _PARETO_SAMPLES = 16, 64, 256
 # leaves a gradient where no sample improves.
 _BLUR = 0.3
 _LEAST_BLUR = 1e-6  # as a share of the spread of a slack, or of the extent of a front
-# Of an inferred reference point. With a near one, the ends of a front hardly count.
-_MARGIN = 1.0
 _LEAST_TEMPERATURE = 1e-3
 _LEAST_VARIANCE = 1e-12  # as a share of the prior's
 
@@ -56,7 +54,7 @@ class Improvement:
         blocks = [block for block in gp.blocks if goal.used[block.outputs].any()]
         self._parts = [_Conditional(block, baseline, normals) for block in blocks]
         with seeded(seed):
-            self._scores = Scalarizations(goal, count, gp.mean(landmarks).unsqueeze(0), _MARGIN)
+            self._scores = Scalarizations(goal, count, gp.mean(landmarks).unsqueeze(0), wide=True)
         self._rays = torch.arange(count, device=baseline.device).unsqueeze(-1)
 
         latent = self._joined([part.at_baseline for part in self._parts])  # E x S x B x m

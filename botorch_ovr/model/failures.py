@@ -12,7 +12,7 @@ from botorch_ovr.posterior.success import Success
 from botorch_ovr.space.region import Region
 
 # The variance of a larger number is not a float.
-_HUGE = 1e150
+HUGE = 1e150
 # A value is cut off from the others if it is this many times as far from the best as any of them.
 _DETACHED = 30.0
 # Farther from the best point than those others, a steep but smooth function may rise by the ratio
@@ -29,10 +29,10 @@ def find_penalties(data: Observations, inputs: Inputs, maximize: bool | None) ->
     """
     Y = as_array(data.Y[:, 0])
     finite = np.isfinite(Y)
-    huge = finite & (np.abs(Y) > _HUGE)
+    huge = finite & (np.abs(Y) > HUGE)
     if maximize is not None and (huge & ((Y > 0) == maximize)).any():
         raise InputDataError(
-            f"The best outcome is beyond ±{_HUGE:g}. If it marks a failure, pass NaN; if maximize "
+            f"The best outcome is beyond ±{HUGE:g}. If it marks a failure, pass NaN; if maximize "
             f"is not meant to be {maximize}, change that; otherwise rescale the outcomes."
         )
     (rows,) = (finite & ~huge).nonzero()

@@ -1,6 +1,6 @@
 """The model of all outcomes, once or at each step of a run."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, Protocol
 
@@ -11,7 +11,7 @@ from botorch.models.model import Model
 from botorch_ovr._arguments import check_count
 from botorch_ovr._progress import begin
 from botorch_ovr.model.custom import CustomModel, call_factory, check_factory
-from botorch_ovr.model.failures import find_lasting_gaps, find_penalties, fit_success
+from botorch_ovr.model.failures import HUGE, find_lasting_gaps, find_penalties, fit_success
 from botorch_ovr.model.gp import Blueprint
 from botorch_ovr.model.inputs import Array, Inputs
 from botorch_ovr.model.observations import Observations
@@ -31,6 +31,7 @@ class Fitter:
     Args:
         maximize: For each outcome. None is one that is not optimised.
         refit_every: Between so many calls of `step`, the hyperparameters are reused.
+        limits: Of an outcome that is not optimised, no value within them is a penalty.
     """
 
     def __init__(
@@ -40,10 +41,12 @@ class Fitter:
         make_model: Callable[..., Model] | None = None,
         fit_model: Callable[[Model], Any] | None = None,
         refit_every: int = 1,
+        limits: Mapping[int, tuple[float | None, float | None]] | None = None,
     ) -> None:
         check_factory("make_model", make_model)
         check_factory("fit_model", fit_model)
         self._region, self._maximize = region, tuple(maximize)
+        self._limits = {j: limit for j, limit in (limits or {}).items() if maximize[j] is None}
         self._refit_every, self._steps = check_count("refit_every", refit_every), 0
         # The user's own model may have a way with outliers, and gets to see them.
         self._drops_penalties = make_model is None
@@ -79,6 +82,9 @@ class Fitter:
             return data
         inputs = Inputs.of(self._region, data.X)
         found = [find_penalties(data.outcome(j), inputs, m) for j, m in enumerate(self._maximize)]
+        for j, (lower, upper) in self._limits.items():
+            Y = data.Y[:, j]
+            found[j] &= (Y.clamp(lower, upper) != Y) | (Y.abs() > HUGE)
         return Observations(
             data.X, data.Y.masked_fill(torch.stack(found, -1), torch.nan), data.Yvar
         )

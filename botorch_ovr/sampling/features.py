@@ -12,6 +12,9 @@ from botorch_ovr.posterior.kernels import StationaryKernel, Term
 # For one term, and the least for each of several. Enough to hold σ within a few percent.
 _FREQUENCIES = 512
 _FREQUENCIES_OF_A_TERM = 256
+# Beyond this many draws that error outweighs their scatter, so they get up to four times as many
+# frequencies, as far as so many amplitudes allow.
+_FEW_DRAWS, _MOST_AMPLITUDES = 256, 2**23
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,9 @@ class Waves:
 def draw_waves(kernel: StationaryKernel, draws: int, scale: float) -> Waves:
     """`draws` prior draws for each member, multiplied by `scale`."""
     count = max(_FREQUENCIES // len(kernel.terms), _FREQUENCIES_OF_A_TERM)
+    if draws > _FEW_DRAWS:
+        amplitudes = draws * count * len(kernel.terms) * len(kernel.variance)
+        count *= max(1, min(4, _MOST_AMPLITUDES // amplitudes))
     frequencies, variances = zip(*(_spectrum(term, count) for term in kernel.terms), strict=True)
     variance = torch.cat(variances, dim=-1)
     # Box and Muller: this radius and angle make the cosine's and sine's weights standard normal.

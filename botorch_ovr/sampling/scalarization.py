@@ -11,6 +11,7 @@ from botorch_ovr.posterior.goal import Goal
 _POWER = 12
 # How far an inferred reference point lies beyond the front, as a share of the front's extent.
 _REFERENCE_MARGIN = 0.1
+_WIDE_QUANTILE = 0.1
 
 
 class Scalarizations:
@@ -20,12 +21,11 @@ class Scalarizations:
         goal: What is sought.
         count: P.
         sample: `S x n x m`, plausible latent outputs across the space, which set the scales.
-        margin: How far an inferred reference point lies beyond the front, in extents of the front.
+        wide: Also keep an inferred reference point behind most of the sample. One that is near a
+            short front would hide all that could lengthen it.
     """
 
-    def __init__(
-        self, goal: Goal, count: int, sample: Tensor, margin: float = _REFERENCE_MARGIN
-    ) -> None:
+    def __init__(self, goal: Goal, count: int, sample: Tensor, *, wide: bool = False) -> None:
         self._goal = goal
         self.count = count
         feasible = torch.ones_like(sample[..., 0], dtype=torch.bool)
@@ -38,7 +38,7 @@ class Scalarizations:
             self._signs = goal.signs
             gains = goal.values(sample) * self._signs
             given = None if goal.ref_point is None else goal.ref_point * self._signs
-            self._reference, extent = _frame(gains, feasible, given, margin)
+            self._reference, extent = _frame(gains, feasible, given, wide)
             self._rays = _directions(count, len(extent)).to(extent) * extent
 
     def __call__(self, latent: Tensor, which: Tensor) -> Tensor:
@@ -73,7 +73,7 @@ def _reach(progress: Tensor) -> Tensor:
 
 
 def _frame(
-    gains: Tensor, feasible: Tensor, reference: Tensor | None, margin: float
+    gains: Tensor, feasible: Tensor, reference: Tensor | None, wide: bool
 ) -> tuple[Tensor, Tensor]:
     """The reference point, and the extent of the front beyond it, from `S x n x K` objectives."""
     counted = feasible | ~feasible.any(-1, keepdim=True)
@@ -84,7 +84,9 @@ def _frame(
     spread = gains.flatten(0, 1).std(0, correction=0)
     least = _REFERENCE_MARGIN * spread.where(spread > 0, 1.0)
     if reference is None:
-        reference = nadir - margin * torch.maximum(ideal - nadir, least)
+        reference = nadir - _REFERENCE_MARGIN * torch.maximum(ideal - nadir, least)
+        if wide:
+            reference = reference.minimum(gains.flatten(0, 1).quantile(_WIDE_QUANTILE, dim=0))
     return reference, torch.maximum(ideal - reference, _REFERENCE_MARGIN * least)
 
 

@@ -1,7 +1,7 @@
 """The next points: an acquisition function maximised over a region, one point at a time."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import torch
 from botorch.acquisition import AcquisitionFunction
@@ -14,11 +14,29 @@ from botorch_ovr.search.maximizer import Effort, maximize
 from botorch_ovr.space.candidates import draw_candidates
 from botorch_ovr.space.region import Region
 
-_EFFORT = Effort(candidates=128, starts=4, steps=16, tolerance=1e-3, moves=6)
 # Of a longer list, the points of a batch are picked from about this many.
 _LISTED = 1024
 _BEST_HINTS = 16
 _BEST_ELSEWHERE = 8
+
+
+THOROUGH = Effort(candidates=512, starts=8, steps=40, tolerance=1e-7)
+QUICK = Effort(candidates=128, starts=4, steps=16, tolerance=1e-3, moves=6)
+
+
+@dataclass(frozen=True)
+class SearchPlan:
+    """
+    Attributes:
+        region: Where the points may lie.
+        hints: Points near which the value may peak.
+        differences: Whether the value is so cheap and exact that differences beat autograd.
+    """
+
+    region: Region
+    hints: Tensor
+    effort: Effort = THOROUGH
+    differences: bool = False
 
 
 class SpaceExhaustedError(InputDataError):
@@ -33,32 +51,28 @@ class SpaceExhaustedError(InputDataError):
 
 def propose(
     acquisition: AcquisitionFunction,
-    region: Region,
+    plan: SearchPlan,
     q: int,
     *,
     avoid: Tensor,
     distinct: bool,
-    hints: Tensor | None = None,
-    differences: bool = False,
 ) -> Tensor:
     """`q x d` points, each the best with those before it pending. Fewer if the region runs out.
 
     Args:
         acquisition: It is left as it was.
-        region: Where the points may lie.
         q: How many to propose.
         avoid: `n x d` points that must not be proposed.
         distinct: Whether the proposals must also differ from each other.
-        hints: Points near which the value may peak.
-        differences: Whether the value is so cheap and exact that differences beat autograd.
 
     Raises:
         SpaceExhaustedError: If not even one point is left.
     """
     pending = getattr(acquisition, "X_pending", None)
+    region = plan.region
     points = region.bounds[:0]
     earlier = points if pending is None else pending.to(points)
-    hints = points if hints is None or region.points is not None else region.admit(hints.to(points))
+    hints = region.admit(plan.hints.to(points)) if region.points is None else points
 
     def score(X: Tensor) -> Tensor:
         return acquisition(X.unsqueeze(1)).to(X)
@@ -72,7 +86,7 @@ def propose(
             if len(points):
                 acquisition.set_X_pending(torch.cat([earlier, points]))
             taken = torch.cat([avoid.to(points), points]) if distinct else avoid.to(points)
-            point = _best_point(score, region, hints, taken, differences)
+            point = _best_point(score, replace(plan, region=region, hints=hints), taken)
             if point is None:
                 break
             points = torch.cat([points, point])
@@ -100,18 +114,16 @@ def _shortlist(
 
 @torch.no_grad()
 def _best_point(
-    score: Callable[[Tensor], Tensor],
-    region: Region,
-    hints: Tensor,
-    taken: Tensor,
-    differences: bool,
+    score: Callable[[Tensor], Tensor], plan: SearchPlan, taken: Tensor
 ) -> Tensor | None:
+    region, hints = plan.region, plan.hints
+
     def score_if_free(X: Tensor) -> Tensor:
         return score(X).masked_fill(region.is_among(X.detach(), taken), -torch.inf)
 
     pool = region.points
     if pool is None:
-        pool = torch.cat([hints, draw_candidates(region, _EFFORT.candidates)])
+        pool = torch.cat([hints, draw_candidates(region, plan.effort.candidates)])
     free = ~region.is_among(pool, taken)
     pool, num_hints = pool[free], int(free[: len(hints)].sum())
     if len(pool) == 0:
@@ -123,9 +135,9 @@ def _best_point(
         # A climb can only end on a taken point at a corner, but a discrete move easily does.
         function = score_if_free if region.has_jumps else score
         functions = (
-            DifferencedFunction(function, region) if differences else SingleFunction(function)
+            DifferencedFunction(function, region) if plan.differences else SingleFunction(function)
         )
-        end = maximize(functions, region, pool[best], _EFFORT, values[best].unsqueeze(0))[0]
+        end = maximize(functions, region, pool[best], plan.effort, values[best].unsqueeze(0))[0]
         if not region.is_among(end, taken).any():
             return end
     return pool[values.argmax()].unsqueeze(0)

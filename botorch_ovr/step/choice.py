@@ -1,7 +1,6 @@
 """Which points may be proposed: the policy on repeats, failures and pending points."""
 
 from dataclasses import replace
-from typing import Any
 
 import torch
 from torch import Tensor
@@ -51,11 +50,9 @@ def choose_points(
             acquisition.set_X_pending(
                 torch.cat([pending.to(points), points])[count - MAX_BATCH - 1 :]
             )
-        searched, hints = acquisition.prepare_search(region)
-        cheap = acquisition.is_cheap_in(int(region.continuous.sum()))
-        options: dict[str, Any] = {"distinct": distinct, "hints": hints, "differences": cheap}
+        plan = acquisition.prepare_search(region)
         try:
-            return propose(acquisition, searched, count, avoid=avoid, **options).to(points)
+            return propose(acquisition, plan, count, avoid=avoid, distinct=distinct).to(points)
         except SpaceExhaustedError:
             return points[:0]
 

@@ -57,7 +57,9 @@ class Stepper:
     ) -> None:
         self.space, self.aims = space, aims
         self._region = region_of(space)
-        self._fitter = Fitter(self._region, aims.maximize, make_model, fit_model, refit_every)
+        self._fitter = Fitter(
+            self._region, aims.maximize, make_model, fit_model, refit_every, aims.limits
+        )
         self.without_penalties = self._fitter.without_penalties
         self._settings = {k: v for k, v in (settings or {}).items() if v is not None}
         _check_acquisition(acquisition, self._settings, aims)

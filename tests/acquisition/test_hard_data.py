@@ -1,5 +1,8 @@
+from contextlib import nullcontext
+
 import pytest
 import torch
+from botorch.exceptions import InputDataWarning
 from botorch.optim import optimize_acqf
 
 from botorch_ovr import OVR, ROVR, SearchSpace, suggest
@@ -53,7 +56,9 @@ def test_hard_data_give_finite_values_and_a_feasible_suggestion(name):
     model = gp(X, Y, train_Yvar=Yvar)
     assert_finite(model, d)
     assert_finite(zoo.on_general_route(model), d)
-    x = suggest(X, Y, unit_box(d), train_Yvar=Yvar, q=2, num_optima=8)
+    outside = name == "data outside the bounds"
+    with pytest.warns(InputDataWarning, match="outside the bounds") if outside else nullcontext():
+        x = suggest(X, Y, unit_box(d), train_Yvar=Yvar, q=2, num_optima=8)
     assert SearchSpace(unit_box(d)).contains(x).all() and not torch.equal(x[0], x[1])
 
 

@@ -171,3 +171,10 @@ def test_on_a_narrow_ridge_the_recommendation_is_no_worse_than_the_best_row():
         result = optimize(ridge, BOX, budget=20, maximize=False, seed=seed, progress=False)
         ratios.append(ridge(result.best_x) / result.Y.min())
     assert torch.stack(ratios).log().mean() <= 0
+
+
+def test_a_far_off_value_that_meets_its_limit_is_no_failure():
+    best = bowl(X).argmin()
+    Y = torch.stack([bowl(X), X[:, 1].index_fill(0, best, -1e6)], -1)
+    space, aims = SearchSpace(choices=X), {"maximize": [False, None], "limits": {1: (None, 1e9)}}
+    assert torch.equal(best_points(X, Y, space=space, **aims)[0], X[best])
