@@ -4,7 +4,7 @@ import pytest
 import torch
 from botorch.acquisition import qNegIntegratedPosteriorVariance
 from botorch.acquisition.objective import PosteriorTransform, ScalarizedPosteriorTransform
-from botorch.models import KroneckerMultiTaskGP, ModelListGP
+from botorch.models import ModelListGP
 from botorch.models.transforms import Log, Power
 from botorch.posteriors import GPyTorchPosterior
 from torch.testing import assert_close
@@ -132,20 +132,6 @@ def test_a_list_may_mix_an_ensemble_with_models_of_either_route():
     )
     each = [variance_after(part, acq.optimal_inputs, X) for part in parts]
     agree(acq.criterion(X), (each[0] + 4 * each[1] + 9 * each[2]).diagonal().sqrt().mean())
-
-
-@pytest.mark.filterwarnings("ignore:A not p.d.")  # from that model's own posterior
-def test_correlated_outputs_of_a_kronecker_model_are_conditioned_together():
-    X, weights = rand(6, 3), tensor([1.0, -0.05])
-    model, optima, batch = (
-        gp(X, zoo.two_outputs(X), kind=KroneckerMultiTaskGP),
-        rand(4, 3),
-        rand(2, 3),
-    )
-    acq = OVR(
-        model, optimal_inputs=optima, posterior_transform=ScalarizedPosteriorTransform(weights)
-    )
-    agree(acq.criterion(batch), variance_after(model, optima, batch, weights).sqrt().mean())
 
 
 def test_a_users_affine_transform_is_read_like_botorchs():

@@ -21,7 +21,4 @@ class Variant:
         Optimize(self.name, (("acquisition", acquisition),)).drive(campaign, seed)
 
 
-VARIANTS = (
-    Variant("improvement alone", (("harvest", 1.0), ("temperature", 1.0))),
-    Variant("lookahead alone", (("harvest", 0.0), ("temperature", 0.4), ("form", "std"))),
-)
+VARIANTS = (Variant("improvement alone", (("harvest", 1.0), ("temperature", 1.0))),)
