@@ -21,6 +21,8 @@ _Split = list[tuple[Within, Mask]]
 _DEPTH = 4
 # So many trials before and after show that a parameter was added to the objective, or removed.
 _EDIT = 3
+# Unless a tree of so few tests explains them as well.
+_SMALL = 4
 
 
 @dataclass(frozen=True)
@@ -52,19 +54,22 @@ def find_branches(
             _Tree(X[rows], wanted, [k for k in parents if j not in ancestors[k]], categories)
             for parents in (discrete, anything)
         ]
-        found = trees[0].grow(depth=1)
-        if found is None and _is_an_edit(wanted):
-            retired |= set() if wanted[-1] else {j}
-            continue
-        if found is None:
-            grown = (tree.grow(_DEPTH) for tree in trees)
-            found = min(filter(None, grown), key=lambda c: sum(map(len, c)), default=None)
+        found = trees[0].grow(_DEPTH)
+        if found is None or any(len(case) > 1 for case in found):
+            if _is_an_edit(wanted) and (found is None or _size(found) > _SMALL):
+                retired |= set() if wanted[-1] else {j}
+                continue
+            found = min(filter(None, [found, trees[1].grow(_DEPTH)]), key=_size, default=None)
         if found is not None:
             cases[j] = tuple(found)
             above = set().union(*(ancestors[test.parent] for case in found for test in case))
             for below in (line for line in ancestors.values() if j in line):
                 below |= above
     return Branches(cases, frozenset(retired))
+
+
+def _size(cases: Cases) -> int:
+    return sum(map(len, cases))
 
 
 def _is_an_edit(asked: Mask) -> bool:

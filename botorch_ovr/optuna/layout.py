@@ -74,6 +74,12 @@ class Layout:
             points[index] = spread[index]
         return points, np.asarray((lacking & self._active(points)).any(-1))
 
+    def as_asked(self, records: Sequence[Record], X: Tensor) -> Tensor:
+        """The points of those that have asked for anything, with NaN for what they have not."""
+        flags = [[name in r.asked for name in self.names] + [True] * self.has_gaps for r in records]
+        asked = torch.tensor(flags, dtype=torch.bool).view(X.shape)
+        return X.where(asked, torch.nan)[asked[:, : len(self.names)].any(-1)]
+
     def decode(self, x: Tensor, ranges: Ranges) -> tuple[Point, list[str]]:
         """The nearest allowed values, and the names of those that the objective should ask for."""
         point = {

@@ -29,6 +29,7 @@ from botorch_ovr.step.stepper import Stepper
 LOG = logging.getLogger("botorch_ovr.optuna")
 # If most of the first trials fail, the design goes on until so many have a value.
 _LEAST_VALUES = 3
+_ALTERNATIVES = 32
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,16 @@ class _Trials:
     data: Observations
     pending: Tensor
     pruned: Tensor
+    beginnings: Tensor  # what trials that have not completed asked for, and NaN for the rest
 
     @property
     def X(self) -> Tensor:
         return torch.cat([self.data.X, self.pending])
+
+    def may_repeat(self, X: Tensor) -> Tensor:
+        """Whether each point begins as such a trial does, which may never ask for more."""
+        same = (X.unsqueeze(1) == self.beginnings) | self.beginnings.isnan()
+        return same.all(-1).any(-1)
 
 
 class Planner:
@@ -118,20 +125,30 @@ class Planner:
         if stepper is None or region_of(stepper.space) is not layout.region or stepper.aims != aims:
             self._stepper = stepper = Stepper(space_of(layout.region), aims)
         data = Observations(X[finished], torch.from_numpy(Y))
-        return _Trials(data, X[running], X[pruned]), stepper
+        begun = [i for i, r in enumerate(history.others) if r.state != TrialState.COMPLETE]
+        beginnings = layout.as_asked([history.others[i] for i in begun], X[begun])
+        return _Trials(data, X[running], X[pruned], beginnings), stepper
 
     def _next(self, stepper: Stepper, trials: _Trials, region: Region, *, is_whole: bool) -> Tensor:
         try:
             if (x := self._by_model(stepper, trials, region)) is not None:
                 return x
-            with seeded(self._design_seed):
-                return design_points(region, 1, trials.X)
+            return self._by_design(trials, region)
         except SpaceExhaustedError:
             if is_whole and len(trials.data) and not self._has_run_out:
                 self._has_run_out = True
                 LOG.warning("OVRSampler has no untried point left, so trials now repeat points.")
             shunned = torch.cat([trials.data.failed_X, trials.pruned])
             return least_tried(region, trials.data.X, shunned, trials.pending)
+
+    def _by_design(self, trials: _Trials, region: Region) -> Tensor:
+        """So early, little is known of which parameters each branch has."""
+        for count in (1, _ALTERNATIVES):
+            with seeded(self._design_seed):
+                X = design_points(region, count, trials.X)
+            if not (doubtful := trials.may_repeat(X)).all():
+                return X[~doubtful][:1]
+        return X[:1]
 
     def _by_model(self, stepper: Stepper, trials: _Trials, region: Region) -> Tensor | None:
         data, count = trials.data, len(trials.data.successes)

@@ -52,11 +52,27 @@ def finite_tree(trial):
     return 5 if trial.params["model"] == "mean" else trial.suggest_int("depth", 1, 3)
 
 
-@pytest.mark.parametrize(("startup", "seed"), [(3, 0), (10, 1), (10, 2), (10, 3)])
-def test_a_finite_tree_is_used_up_without_a_repeat(startup, seed):
-    study = new_study(startup, seed)
+def test_the_model_uses_up_a_finite_tree_without_a_repeat():
+    study = new_study(3)
     study.optimize(finite_tree, n_trials=10)
     assert len(set(points(study.trials))) == 10
+
+
+def one_corner(trial):
+    a, b = trial.suggest_categorical("a", [0, 1]), trial.suggest_int("b", 0, 2)
+    return trial.suggest_int("c", 0, 3) if a == b == 1 else 0
+
+
+@pytest.mark.parametrize(("objective", "size"), [(finite_tree, 10), (one_corner, 9)])
+@pytest.mark.parametrize("at_once", [1, 3, 10])
+def test_the_first_trials_repeat_no_point_while_the_branches_are_unknown(objective, size, at_once):
+    for seed in range(5):
+        study = new_study(size, seed)
+        for start in range(0, size, at_once):
+            trials = [study.ask() for _ in range(min(at_once, size - start))]
+            for trial, value in [(trial, objective(trial)) for trial in trials]:
+                study.tell(trial, value)
+        assert len(set(points(study.trials))) == size
 
 
 def test_conditional_parameters_are_optimised():
