@@ -1,8 +1,9 @@
 # %% [markdown]
-# # OVR in a BoTorch loop
+# # ROVR in a BoTorch loop
 #
-# We take an ordinary BoTorch loop with LogEI, change one line, and compare the two. The objective
-# is the three-dimensional Hartmann function, measured with noise.
+# We take an ordinary BoTorch loop with expected improvement (LogEI), change one line to use this
+# package's acquisition function, ROVR, and compare the two. The objective is the three-dimensional
+# Hartmann function, measured with noise.
 
 # %%
 import os
@@ -31,8 +32,7 @@ bounds = hartmann.bounds
 # ## The line that changes
 #
 # LogEI needs the best value so far. ROVR needs the bounds, because it samples where in them the
-# optimum may lie. Without further arguments it is the paper's method; those here are the ones that
-# measure best when the hyperparameters are fitted.
+# optimum may lie. `ROVR.tuned` has the tuned settings, which suit a fitted model.
 
 
 # %%
@@ -41,14 +41,15 @@ def log_ei(model, Y):
 
 
 def rovr(model, Y):
-    return ROVR(model, bounds, temperature=0.4, contrast=True, c=1e-4, num_optima=32)
+    return ROVR.tuned(model, bounds)
 
 
 # %% [markdown]
 # ## The loop that does not
 #
-# OVR measures where it learns most, which is not always where it expects the best value. So we
-# judge both methods by the point that they would recommend: that of the best posterior mean.
+# With noise, the best measurement may owe its place to luck. So we judge both methods by the point
+# that they would recommend: that of the best posterior mean. Its *regret* is how much worse it
+# truly is than the optimum.
 
 
 # %%
@@ -94,13 +95,14 @@ left.legend()
 plt.show()
 
 # %% [markdown]
-# A few seeds on one function prove little. The manual's [regret study](../docs/regret.md) has
-# more of both, against the stronger qLogNEI.
+# A few seeds on one function prove little. The manual's [field study](../docs/regret.md) has
+# more of both. It also uses the package's own model, which you get by putting
+# `model = fit_gp(X, Y, bounds)` in place of the two lines that build and fit one.
 #
 # ## Batches and pending points
 #
-# The same class scores a whole batch, given the experiments that are still running. Its
-# `initial_conditions` are starts at the sampled optima, which help in many dimensions.
+# The same class values a whole batch, given the *pending* experiments, which are still running.
+# Its `initial_conditions` are starts at the sampled optima, which help in many dimensions.
 
 # %%
 torch.manual_seed(0)
@@ -108,8 +110,7 @@ X = draw_sobol_samples(bounds, n=15, q=1).squeeze(1)
 model = SingleTaskGP(X[:12], hartmann(X[:12]).unsqueeze(-1))
 fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
 
-acq = ROVR(model, bounds, X_pending=X[12:])
+acq = ROVR.tuned(model, bounds, X_pending=X[12:])
 starts = acq.initial_conditions(10, q=4)
-batch, value = optimize_acqf(acq, bounds, q=4, num_restarts=10, batch_initial_conditions=starts)
+batch, _ = optimize_acqf(acq, bounds, q=4, num_restarts=10, batch_initial_conditions=starts)
 print(batch.numpy().round(3))
-print(f"This batch removes {value:.0%} of the uncertainty at the optimum.")

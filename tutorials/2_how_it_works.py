@@ -1,8 +1,9 @@
 # %% [markdown]
 # # How it works
 #
-# OVR asks two questions. Where may the optimum lie? And which experiment would leave the least
-# uncertainty there? We follow both in one dimension, and then in two.
+# Optimal-point variance reduction (OVR) asks two questions. Where may the optimum lie? And which
+# experiment would leave the least uncertainty there? We follow both with the paper's settings, in
+# one dimension and then in two, and end with what the tuned settings add.
 
 # %%
 import matplotlib.pyplot as plt
@@ -16,7 +17,7 @@ from botorch.settings import validate_input_scaling
 from botorch.test_functions import Branin
 from gpytorch.mlls import ExactMarginalLogLikelihood
 
-from botorch_ovr import OVR, SearchSpace, draw_paths, maximize_paths
+from botorch_ovr import OVR, ROVR, SearchSpace, draw_paths, maximize_paths
 from botorch_ovr.plotting import plot_acquisition, plot_posterior
 
 torch.manual_seed(0)
@@ -56,9 +57,10 @@ plt.show()
 # %% [markdown]
 # ## σ before and after
 #
-# An observation shrinks σ by an amount that does not depend on the value observed. So for each
-# query we know exactly what σ will be at the samples. OVR picks the query that lowers their mean
-# most. Here we check its figure against BoTorch's own conditioning.
+# σ is the model's standard deviation. An observation shrinks it by an amount that does not depend
+# on the value observed. So for each *query*, or possible experiment, we know exactly what σ will be
+# at the samples. OVR picks the query that lowers their mean most. Here we check its figure against
+# BoTorch's own conditioning.
 
 # %%
 acq = OVR(model, optimal_inputs=optima)
@@ -89,8 +91,8 @@ plt.show()
 #
 # - **Thompson sampling** draws one x\* and goes there. It picks each place as often as that place
 #   is optimal, even if another measurement there would teach almost nothing.
-# - **EI** asks what the next value may gain over the best so far. It does not count what one
-#   measurement says about other places.
+# - **Expected improvement** (EI) asks what the next value may gain over the best so far. It does
+#   not count what one measurement says about other places.
 # - **OVR** weighs each place by how likely it is to be optimal *and* by how much there is to learn.
 #
 # Below, the hill has been measured twenty more times, and the gap looks less promising. Nearly all
@@ -124,9 +126,9 @@ plt.show()
 
 # %%
 branin = Branin()
-X = SearchSpace(branin.bounds).sample(16, seed=0)
+points = SearchSpace(branin.bounds).sample(16, seed=0)
 scaling = Normalize(2, bounds=branin.bounds)
-model = SingleTaskGP(X, branin(X).unsqueeze(-1), input_transform=scaling)
+model = SingleTaskGP(points, branin(points).unsqueeze(-1), input_transform=scaling)
 fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
 acq = OVR(model, branin.bounds, maximize=False, num_optima=128, seed=0)
 
@@ -134,4 +136,32 @@ figure, axes = plt.subplots(1, 3, figsize=(13, 3.6), layout="constrained")
 plot_posterior(model, branin.bounds, optima=acq.optimal_inputs, ax=axes[0])
 plot_posterior(model, branin.bounds, show="std", ax=axes[1])
 plot_acquisition(acq, branin.bounds, ax=axes[2])
+plt.show()
+
+# %% [markdown]
+# ## What the tuned settings add
+#
+# With the paper's settings, a query only has to teach, and may itself be poor. `ROVR.tuned`, which
+# `suggest`, `optimize`, Optuna and Ax use, asks for both. It counts each sampled optimum by how far
+# its path beats the best point so far, and takes a geometric mean of that lookahead and the
+# expected improvement. `harvest` is the weight of the improvement. The manual has the
+# [formulas](../docs/method.md).
+#
+# Here is the value of each query in our first example, under three rules.
+
+# %%
+model = make_model(X, Y)
+rules = {
+    "the paper's settings": ROVR(model, bounds, seed=0)(grid.unsqueeze(1)),
+    # With a harvest, the value is a logarithm.
+    "improvement alone": ROVR.tuned(model, bounds, harvest=1, seed=0)(grid.unsqueeze(1)).exp(),
+    "the tuned settings": ROVR.tuned(model, bounds, seed=0)(grid.unsqueeze(1)).exp(),
+}
+
+figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(6.4, 5.4), layout="constrained")
+plot_posterior(model, bounds, ax=top).set_xlabel("")
+for name, values in rules.items():
+    bottom.plot(grid, (values / values.max()).detach(), label=name)
+bottom.set(xlabel="x", ylabel="value, scaled to 1")
+bottom.legend(fontsize="small")
 plt.show()

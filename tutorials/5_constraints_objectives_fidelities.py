@@ -1,30 +1,23 @@
 # %% [markdown]
 # # Constraints, objectives and fidelities
 #
-# The idea stays the same in all three: sample what the answer may be, and reduce the uncertainty
-# there. The [manual](../docs/beyond.md) has the formulas and the measured results. The paper's
-# regret theorem covers none of them.
+# We keep an outcome within a limit, trade two objectives against each other, and mix cheap runs
+# with costly ones. The idea stays the same in all three: sample what the answer may be, and reduce
+# the uncertainty there. The [manual](../docs/beyond.md) has the formulas, the measured results, and
+# the acquisition functions for a BoTorch loop of your own.
 
 # %%
 import os
 
 import matplotlib.pyplot as plt
 import torch
-from botorch.acquisition.objective import ScalarizedPosteriorTransform
 from botorch.fit import fit_gpytorch_mll
 from botorch.models import SingleTaskGP
 from botorch.models.cost import AffineFidelityCostModel
 from botorch.optim import optimize_acqf
 from gpytorch.mlls import ExactMarginalLogLikelihood
 
-from botorch_ovr import (
-    ROVR,
-    MultiFidelityOVR,
-    MultiObjectiveOVR,
-    SearchSpace,
-    recommend,
-    recommend_pareto,
-)
+from botorch_ovr import MultiFidelityOVR, SearchSpace, optimize, recommend
 
 # Set SMOKE_TEST in the environment for a short run.
 STEPS = 2 if os.environ.get("SMOKE_TEST") else 16
@@ -36,29 +29,13 @@ bounds = torch.tensor([[0.0, 0.0], [1.0, 1.0]])
 ticks = torch.linspace(0, 1, 120)
 grid = torch.cartesian_prod(ticks, ticks)
 
-
-def fit(X, Y):
-    model = SingleTaskGP(X, Y)
-    fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
-    return model
-
-
-def campaign(measure, make_acquisition, X, steps=STEPS):
-    """The loop of all three sections."""
-    for _ in range(steps):
-        acq = make_acquisition(fit(X, measure(X)))
-        starts = acq.initial_conditions(5)
-        x, _ = optimize_acqf(acq, bounds, 1, 10, raw_samples=256, batch_initial_conditions=starts)
-        X = torch.cat([X, x])
-    return X, fit(X, measure(X))
-
-
 # %% [markdown]
 # ## Yield, subject to purity
 #
-# The model has one output for each measurement. A posterior transform picks the objective, and
-# each constraint is a function of the outputs that is at most 0 where feasible. None of the first
-# five points is pure enough.
+# The experiment has two outcomes. `maximize` has an entry for each, where `None` is an outcome that
+# only has to stay within its `limits`: here the purity, in column 1, must be at least 97. None of
+# the first five points is pure enough. The recommended point meets the limit with a probability of
+# 95%, while the experiments on the way may break it.
 
 
 # %%
@@ -68,14 +45,19 @@ def yield_and_purity(X):
     return torch.stack([amount, purity], dim=-1)
 
 
-goal = {
-    "posterior_transform": ScalarizedPosteriorTransform(torch.tensor([1.0, 0.0])),
-    "constraints": [lambda Y: 97 - Y[..., 1]],
-}
 start = 0.5 * SearchSpace(bounds).sample(5, seed=0)
-settings = {"temperature": 0.7, "c": 1e-4, "num_optima": 32}
-X, model = campaign(yield_and_purity, lambda m: ROVR(m, bounds, **goal, **settings), start)
-best = recommend(model, bounds, feasible_probability=0.95, **goal)
+result = optimize(
+    yield_and_purity,
+    bounds,
+    budget=STEPS,
+    initial_X=start,
+    initial_Y=yield_and_purity(start),
+    maximize=[True, None],
+    limits={1: (97, None)},
+    seed=0,
+    progress=False,
+)
+X, best = result.X, result.best_x
 print("yield {:.1f}, purity {:.2f}".format(*yield_and_purity(best)))
 
 amount, purity = yield_and_purity(grid).view(120, 120, 2).permute(2, 1, 0)
@@ -91,8 +73,9 @@ plt.show()
 # %% [markdown]
 # ## Accuracy against latency
 #
-# Each sample is now one point of the Pareto set of one draw. The reference point says what is of
-# no interest: an accuracy below 60, or a latency above 80.
+# With two objectives there is no one best point. `best_x` is now a row for each of several points
+# of the *Pareto set*, where neither objective can improve unless the other gets worse. The limits
+# say what is of no interest: an accuracy below 60, or a latency above 80.
 
 
 # %%
@@ -102,19 +85,23 @@ def accuracy_and_latency(X):
     return torch.stack([accuracy, 10 + 90 * size.square() + 8 * tuning], dim=-1)
 
 
-goal = {"maximize": [True, False], "ref_point": [60.0, 80.0]}
-start = SearchSpace(bounds).sample(5, seed=0)
-settings = {"temperature": 0.7, "c": 1e-4}
-X, model = campaign(
-    accuracy_and_latency, lambda m: MultiObjectiveOVR(m, bounds, **goal, **settings), start
+result = optimize(
+    accuracy_and_latency,
+    bounds,
+    budget=5 + STEPS,
+    maximize=[True, False],
+    limits={0: (60, None), 1: (None, 80)},
+    seed=0,
+    progress=False,
 )
-pareto_X, predicted = recommend_pareto(model, bounds, num_points=20, **goal)
+front = accuracy_and_latency(result.best_x)
 
 ax = plt.subplots(figsize=(5.6, 4.2), layout="constrained")[1]
 ax.plot(*accuracy_and_latency(grid).T, ".", color="#e4e4e4", label="possible")
-ax.plot(*accuracy_and_latency(X).T, "ko", ms=4, label="measured")
-ax.plot(*accuracy_and_latency(pareto_X).T, "o", color="#D55E00", label="recommended, true values")
-ax.plot(*goal["ref_point"], "bx", ms=9, label="reference point")
+ax.plot(*front.T, "o", color="#D55E00", label="recommended, true values")
+ax.plot(*result.Y.T, "ko", ms=4, label="measured")
+ax.axvline(60, ls=":", label="limits")
+ax.axhline(80, ls=":")
 ax.set(xlabel="accuracy", ylabel="latency")
 ax.legend()
 plt.show()
@@ -122,8 +109,9 @@ plt.show()
 # %% [markdown]
 # ## A cheap simulation beside a costly one
 #
-# The second input is the fidelity. At 0 a run costs a tenth, and its peak is a little off. The
-# optima are sampled at fidelity 1, and each query is worth what it tells about them for its cost.
+# The second input is the *fidelity*, which trades accuracy for cost. At 0 a run costs a tenth, and
+# its peak is a little off. `optimize` knows no fidelities, so we write the loop ourselves. The
+# optima are sampled at fidelity 1, and each run is worth what it tells about them for its cost.
 # The first runs come in pairs, from which the model learns how well the fidelities agree.
 
 
@@ -133,14 +121,21 @@ def simulate(X):
     return torch.sin(11 * x) * x * (1.3 - x) + 0.02 * (1 - X[..., 1:])
 
 
+def fit(X):
+    model = SingleTaskGP(X, simulate(X))
+    fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
+    return model
+
+
 cost = AffineFidelityCostModel({1: 0.9}, fixed_cost=0.1)
-goal = {"target_fidelities": {1: 1.0}, "cost_model": cost}
-settings = {"temperature": 0.4, "c": 1e-4, "num_optima": 32}
-start = torch.cartesian_prod(torch.tensor([0.1, 0.35, 0.9]), torch.tensor([0.0, 1.0]))
-X, model = campaign(
-    simulate, lambda m: MultiFidelityOVR(m, bounds, **goal, **settings), start, STEPS * 3 // 4
-)
-best = recommend(model, space=SearchSpace(bounds, fixed_features={1: 1.0}))
+tuned = {"temperature": 0.4, "c": 1e-4, "num_optima": 32}
+X = torch.cartesian_prod(torch.tensor([0.1, 0.35, 0.9]), torch.tensor([0.0, 1.0]))
+for _ in range(STEPS):
+    acq = MultiFidelityOVR(fit(X), bounds, target_fidelities={1: 1.0}, cost_model=cost, **tuned)
+    starts = acq.initial_conditions(5)
+    x, _ = optimize_acqf(acq, bounds, 1, 10, raw_samples=256, batch_initial_conditions=starts)
+    X = torch.cat([X, x])
+best = recommend(fit(X), space=SearchSpace(bounds, fixed_features={1: 1.0}))
 print(f"{len(X)} runs for the cost of {cost(X).sum():.1f} at full fidelity")
 
 ax = plt.subplots(figsize=(6.4, 3.8), layout="constrained")[1]

@@ -1,8 +1,10 @@
 # %% [markdown]
-# # Faster JES and PES
+# # Faster entropy search
 #
-# Joint and predictive entropy search start from samples of the optimum, and drawing those takes
-# much of their time. `sample_optima` can stand in for BoTorch's `get_optimal_samples`.
+# Joint and predictive entropy search (JES and PES) are BoTorch's acquisition functions that choose
+# the experiment which tells most about the optimum. Both start from samples of the optimum, and
+# drawing those takes much of their time. `sample_optima` can stand in for BoTorch's
+# `get_optimal_samples`.
 
 # %%
 import os
