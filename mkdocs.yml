@@ -1,25 +1,16 @@
 site_name: botorch-ovr
-site_description: Optimal-point variance reduction for BoTorch and Ax
+site_description: Optimal-point variance reduction for BoTorch, Ax and Optuna
 strict: true
 # So that the built pages also open from disk.
 use_directory_urls: false
 
 nav:
   - index.md
-  - tables.md
-  - method.md
-  - settings.md
-  - models.md
-  - spaces.md
-  - loop.md
-  - ax.md
-  - optuna.md
-  - beyond.md
-  - diagnostics.md
-  - Benchmarks: [speed.md, regret.md, paper.md]
-  - troubleshooting.md
-  - api.md
-  - code.md
+  - Using it:
+      [tables.md, loop.md, optuna.md, ax.md, spaces.md, diagnostics.md, troubleshooting.md]
+  - In depth: [settings.md, models.md, beyond.md, method.md]
+  - Measurements: [regret.md, speed.md, paper.md]
+  - Reference: [api.md, code.md]
 
 theme:
   name: material

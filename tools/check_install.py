@@ -50,19 +50,20 @@ def main(folder: Path) -> None:
     index = ("--index-url", os.environ["TORCH_INDEX"]) if "TORCH_INDEX" in os.environ else ()
     run(folder / "base" / "bin" / "python", *INSTALL, *index, "torch")
 
-    readme = code_of("README.md")
+    plain = code_of("docs/settings.md")
     extras = {"ax": "ax", "optuna": "optuna", "plotting": "plot"}
     missing = [NAMES_ITS_EXTRA.format(module=m, extra=e) for m, e in extras.items()]
     checks = {
-        f"{wheel}": "".join([readme, *missing, NAMED_SPACE_NAMES_ITS_EXTRA]),
-        f"git+{(folder / 'clone').as_uri()}": readme,
+        f"{wheel}": "".join([plain, *missing, NAMED_SPACE_NAMES_ITS_EXTRA]),
+        f"git+{(folder / 'clone').as_uri()}": plain,
+        f"{wheel}[tables,optuna]": code_of("README.md"),
         f"{wheel}[ax]": code_of("docs/ax.md"),
         f"{wheel}[optuna]": code_of("docs/optuna.md"),
         f"{wheel}[plot]": code_of("docs/diagnostics.md"),
         f"{wheel}[demo]": (ROOT / "examples" / "tune_network.py").read_text(encoding="utf-8"),
         f"{wheel}[tables,plot]": code_of("docs/tables.md"),
         f"{wheel}[tables]": NAMED_SPACE,
-        f"{wheel}[benchmarks]": readme + "import distributed, joblib, numpyro",
+        f"{wheel}[benchmarks]": plain + "import distributed, joblib, numpyro",
         f"{wheel}[docs]": "import botorch_ovr.ax, botorch_ovr.plotting, jupytext, mkdocs",
         f"{wheel}[dev]": "import botorch_ovr.ax, botorch_ovr.plotting, distributed, pytest",
     }

@@ -26,8 +26,9 @@ from botorch_ovr.space.search_space import SearchSpace
 class OVR(VarianceReduction):
     """Prefers the experiment that most reduces the uncertainty where the optimum may lie.
 
-    With default arguments this is the method of Takeno (2026). The optima are sampled here, from
-    the model as it is now: build a new instance after each fit.
+    With no further arguments it has the paper's settings (Takeno, 2026); `ROVR.tuned` has the
+    tuned ones. The optima are sampled here, from the model as it is now: build a new instance
+    after each fit.
 
     Args:
         model: A fitted model with a Gaussian posterior. It is not changed.
@@ -51,7 +52,7 @@ class OVR(VarianceReduction):
         form: `"std"` averages σ at the optima, and `"variance"` averages σ². `"share"` averages
             each σ² as a share of what it is now, so that no single optimum decides.
         contrast: Reduce the uncertainty of `f(x*) − f(x̂)` in place of that of `f(x*)`, where
-            x̂ is the observed point of best posterior mean.
+            x̂ is the incumbent: the observed point of best posterior mean.
         harvest: From 0 to 1, how much it counts that the experiment itself is likely to improve on
             the best so far. Above 0, each optimum counts by how far its path beats the
             incumbent, the value is a logarithm, and the regret theorem does not apply.

@@ -35,8 +35,8 @@ def generation_strategy(
 
     Args:
         seed: Fixes the whole run. By default the client's `random_seed` does, if it has one.
-        acquisition: `ROVR` or `OVR` for the paper's settings. By default, ROVR with the settings
-            that measure best.
+        acquisition: `ROVR` or `OVR` for the paper's settings. By default, ROVR with the tuned
+            settings.
         num_optima: Overrides that argument of the acquisition function.
         temperature: Likewise.
         initialization_budget: The number of trials before the model takes over, attached ones

@@ -65,7 +65,7 @@ def suggest(
             true value, without the noise of one measurement).
         seed: Fixes the result. By default it draws from torch's global generator.
         acquisition: `ROVR` or `OVR` for the paper's settings, or a `functools.partial` of one. By
-            default `ROVR.tuned`.
+            default `ROVR.tuned`, which has the tuned settings.
         num_optima: Overrides that argument of the acquisition function.
         temperature: Likewise.
         c: Likewise.
