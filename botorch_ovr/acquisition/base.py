@@ -14,23 +14,17 @@ from botorch_ovr._arguments import MAX_BATCH, as_points, check_count, check_numb
 from botorch_ovr._torch_state import isolated, isolated_differentiable
 from botorch_ovr.acquisition.criterion import Criterion, Form, coincide
 from botorch_ovr.acquisition.harvest import Harvest
-from botorch_ovr.acquisition.improvement import Improvement
 from botorch_ovr.acquisition.lookahead import Targets
 from botorch_ovr.acquisition.noise import ObservationNoise, check_noise
 from botorch_ovr.acquisition.optima_sampler import WeighedOptima
 from botorch_ovr.acquisition.targets import weigh_targets
+from botorch_ovr.acquisition.value import Value
 from botorch_ovr.posterior.goal import Goal
 from botorch_ovr.posterior.latent_gp import LatentGP, Route
 from botorch_ovr.posterior.snapshot import is_private
 from botorch_ovr.search.proposal import QUICK, SearchPlan
 from botorch_ovr.space.region import Region
 from botorch_ovr.theory import regularization_schedule
-
-# The value is multiplied by this power of the chance of success. At 1, the promise of a region
-# that was never seen to work would outweigh it.
-_CAUTION = 4.0
-# Up to so many numbers, a call takes hardly longer than its overhead.
-_CHEAP = 6000
 
 
 def check_regularizer(c: float | None, iteration: int | None) -> tuple[float | None, int | None]:
@@ -63,8 +57,7 @@ class VarianceReduction(AcquisitionFunction):
         self._regularizer = check_regularizer(0.0, None)
         self._exploring = False
         self._cached_gp: LatentGP | None = None
-        self._cached_criterion: Criterion | None = None
-        self._cached_improvement: Improvement | None = None
+        self._cached_parts: Value | None = None
         self.X_pending: Tensor | None = None
 
     @property
@@ -98,7 +91,7 @@ class VarianceReduction(AcquisitionFunction):
         Returns:
             `batch`, in the units of Y. Smaller is better.
         """
-        return self._in_chunks(self._criterion.value, X)
+        return self._in_chunks(self._parts.criterion.value, X)
 
     @isolated_differentiable
     def standard_error(self, X: Tensor, baseline: Tensor | None = None) -> Tensor:
@@ -117,7 +110,7 @@ class VarianceReduction(AcquisitionFunction):
         if baseline is not None:
             baseline = as_points("baseline", baseline, self._gp.dim).to(self._gp.like)
             check_count("The number of rows of baseline", len(baseline), most=MAX_BATCH)
-        return self._in_chunks(partial(self._criterion.standard_error, baseline=baseline), X)
+        return self._in_chunks(partial(self._parts.criterion.standard_error, baseline=baseline), X)
 
     @isolated
     def set_X_pending(self, X_pending: Tensor | None = None) -> None:
@@ -164,11 +157,9 @@ class VarianceReduction(AcquisitionFunction):
         region, starts = gp.query_region(region), self._starts().to(gp.like)
         if not self._harvest:
             return SearchPlan(region, starts)
-        exact = gp.route == "fast" and gp.user_like.dtype == torch.float64
-        row = gp.num_members * gp.num_observations + self._improvement.row_size
-        cheap = int(region.continuous.sum()) * row <= _CHEAP
         starts = torch.cat([starts, self._harvest.starts(region)])
-        return SearchPlan(region, starts, QUICK, differences=exact and cheap)
+        differences = self._parts.suits_differences(int(region.continuous.sum()))
+        return SearchPlan(region, starts, QUICK, differences)
 
     def _starts(self) -> Tensor:
         return self.optimal_inputs.unique(dim=0)
@@ -216,54 +207,32 @@ class VarianceReduction(AcquisitionFunction):
         return regularization_schedule(iteration, self._gp.dim)
 
     @property
-    def _pending(self) -> Tensor:
-        return (self.optimal_inputs[:0] if self.X_pending is None else self.X_pending).to(
-            self._gp.like
-        )
-
-    @property
     def _gp(self) -> LatentGP:
         if self._cached_gp is None:
             self._cached_gp = LatentGP(self.model, self.optimal_inputs)
         return self._cached_gp
 
     @property
-    def _criterion(self) -> Criterion:
-        if self._cached_criterion is None:
+    def _parts(self) -> Value:
+        if self._cached_parts is None:
             with torch.no_grad():
-                self._cached_criterion = self._build_criterion()
-        return self._cached_criterion
+                self._cached_parts = self._build_parts()
+        return self._cached_parts
 
-    @property
-    def _improvement(self) -> Improvement:
-        if self._cached_improvement is None:
-            assert self._harvest is not None
-            optima = self.optimal_inputs.to(self._gp.like)
-            with torch.no_grad():
-                improvement = self._harvest.improvement(self._gp, optima, self._pending)
-            self._cached_improvement = improvement
-        return self._cached_improvement
-
-    def _build_criterion(self) -> Criterion:
-        gp = self._gp
+    def _build_parts(self) -> Value:
+        gp, harvest = self._gp, self._harvest
         optima = self.optimal_inputs.to(gp.like)
+        pending = optima[:0] if self.X_pending is None else self.X_pending.to(optima)
         reference = None if self._reference is None else self._reference.to(optima)
         targets = Targets(optima, self._directions.to(optima), reference)
         weights, noise = self._weights.to(optima), self._observation_noise
-        return Criterion(gp, targets, weights, self._pending, noise, self._form, self._c)
+        criterion = Criterion(gp, targets, weights, pending, noise, self._form, self._c)
+        if harvest is None:
+            return Value(gp, criterion, None, 0.0)
+        return Value(gp, criterion, harvest.improvement(gp, optima, pending), harvest.share)
 
     def _value(self, X: Tensor) -> Tensor:
-        criterion = self._criterion
-        if self._harvest and not self._exploring:
-            value = self._harvest.log_value(criterion.share_removed(X), self._improvement(X))
-        else:
-            explores = self._exploring or criterion.nothing_to_learn
-            value = criterion.exploration(X) if explores else criterion.share_removed(X)
-            value = value.log() if self._harvest else value
-        if not self._gp.successes:
-            return value
-        caution = _CAUTION * self._gp.log_success(X.flatten(0, 1)).view(X.shape[:2]).mean(-1)
-        return value + caution if self._harvest else value * caution.exp()
+        return self._parts(X, explore=self._exploring)
 
     def _in_chunks(self, function: Callable[[Tensor], Tensor], X: Tensor) -> Tensor:
         gp = self._gp
@@ -273,9 +242,7 @@ class VarianceReduction(AcquisitionFunction):
         q = check_count("q", X.shape[-2], most=MAX_BATCH)
         # As everywhere in BoTorch, `q x d` is one batch and has a value of shape 1.
         shape, batches = X.shape[:-2] or (1,), X.reshape(-1, q, gp.dim).to(gp.like)
-        size = self._criterion.batches_at_once(
-            q, self._improvement.row_size if self._harvest else 0
-        )
+        size = self._parts.batches_at_once(q)
         if 0 < len(batches) <= size:
             return function(batches).view(shape).to(gp.user_like)
         # One output, filled in place: many small survivors would fragment the heap.
@@ -287,12 +254,11 @@ class VarianceReduction(AcquisitionFunction):
     def __setattr__(self, name: str, value: Any) -> None:
         # BoTorch's wrappers also assign pending points directly.
         if name in ("X_pending", "optimal_inputs", "_weights", "_regularizer"):
-            super().__setattr__("_cached_criterion", None)
-            super().__setattr__("_cached_improvement", None)
+            super().__setattr__("_cached_parts", None)
         super().__setattr__(name, value)
 
     def _forget(self) -> None:
-        self._cached_gp = self._cached_criterion = self._cached_improvement = None
+        self._cached_gp = self._cached_parts = None
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
         self._forget()

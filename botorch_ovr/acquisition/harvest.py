@@ -43,10 +43,6 @@ class Harvest:
         landmarks = torch.cat([gp.train_X, optima])
         return Improvement(self.read_goal(gp), baseline, landmarks, self.temperature, self.seed)
 
-    def log_value(self, lookahead: Tensor, log_improvement: Tensor) -> Tensor:
-        log_lookahead = lookahead.clamp_min(torch.finfo(lookahead.dtype).tiny).log()
-        return torch.lerp(log_lookahead, log_improvement, self.share)
-
     def starts(self, region: Region) -> Tensor:
         """Points around the leaders, where improvement tends to peak."""
         if region.points is not None:

@@ -1,12 +1,9 @@
 """The points to take away from a run."""
 
-import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-import torch
 from botorch.acquisition.objective import PosteriorTransform
 from botorch.exceptions import InputDataError, OptimizationWarning
 from botorch.models.model import Model
@@ -18,19 +15,13 @@ from botorch_ovr._seeding import seeded
 from botorch_ovr._torch_state import isolated
 from botorch_ovr.posterior.coding import answer, without_names
 from botorch_ovr.posterior.feasibility import Constraints
-from botorch_ovr.posterior.goal import Goal, read_goal, read_pareto_goal
-from botorch_ovr.posterior.latent_gp import LatentGP, read_space
-from botorch_ovr.sampling.optima import maximize_mean, maximize_scalarized_mean
-from botorch_ovr.space.candidates import draw_candidates
-from botorch_ovr.space.region import Region
+from botorch_ovr.posterior.goal import read_goal, read_pareto_goal
+from botorch_ovr.posterior.latent_gp import read_space
 from botorch_ovr.space.search_space import SearchSpace
+from botorch_ovr.step.trust import trusted_best
 
 # The probability comes from samples, and a rarer violation would take too many.
 _LEAST_TAIL = 0.001
-# A safe point is about three times as far from every failure as from some success.
-_SAFE = math.log(0.99)
-# The lead over the best row must be this many σ for each factor of e between the warp's slopes.
-_SIGMAS_FOR_A_BEND, _MOST_SIGMAS = 0.5, 2.0
 # As a share of the front's extent in an objective.
 _TRIFLE = 0.005
 
@@ -71,7 +62,7 @@ def recommend(
     with seeded(0):
         gp, region = read_space(model, bounds, space)
         goal = read_goal(gp, posterior_transform, maximize, constraints)
-        return answer(_safe_best(goal, region, 1, probability)[0].to(gp.user_like), schema)
+        return answer(trusted_best(goal, region, 1, probability)[0].to(gp.user_like), schema)
 
 
 @isolated
@@ -107,7 +98,7 @@ def recommend_pareto(
     with seeded(0):
         gp, region = read_space(model, bounds, space)
         goal = read_pareto_goal(gp, objectives, maximize, ref_point, constraints)
-        X = _safe_best(goal, region, count if len(goal.objectives) > 1 else 1, probability)
+        X = trusted_best(goal, region, count if len(goal.objectives) > 1 else 1, probability)
     Y = goal.values(gp.mean(X)).detach()
     kept = is_non_dominated(Y * goal.signs)
     if goal.ref_point is not None:
@@ -139,64 +130,3 @@ def _check_feasible_probability(value: Any) -> float:
             f"feasible_probability is {value!r}. Pass {_LEAST_TAIL} to {1 - _LEAST_TAIL}."
         )
     return probability
-
-
-def _safe_best(goal: Goal, region: Region, count: int, probability: float) -> Tensor:
-    """The GP knows nothing of failures, and may extrapolate to an optimum among them."""
-    points, chance = _best(goal, region, count, probability)
-    safe = goal.gp.log_success(points) >= _SAFE
-    if not safe.all():
-        known = replace(region, choices=_safest(goal.gp, region))
-        others, their_chance = _best(goal, known, count, probability)
-        points = torch.cat([points[safe], others[~safe]])
-        chance = torch.cat([chance[safe], their_chance[~safe]])
-    if (chance >= probability).any():
-        return points[chance >= probability]
-    warnings.warn(
-        f"No point meets the constraints with probability {probability}. The nearest to it, "
-        f"which is returned, has {chance.max():.2g}. Gather more data, or lower "
-        "feasible_probability.",
-        OptimizationWarning,
-        stacklevel=4,
-    )
-    return points[chance.argmax()].unsqueeze(0)
-
-
-def _best(goal: Goal, region: Region, count: int, probability: float) -> tuple[Tensor, Tensor]:
-    """The points, and the chance that each meets the constraints."""
-    if goal.is_plain:
-        return _unless_doubtful(
-            maximize_mean(goal, region).unsqueeze(0), goal, region
-        ), goal.gp.like.new_ones(1)
-    return maximize_scalarized_mean(goal, region, count, probability)
-
-
-def _unless_doubtful(point: Tensor, goal: Goal, region: Region) -> Tensor:
-    """`1 x d`: the point, or the best row if the model is not sure enough that it is beaten.
-
-    The more its outcomes had to be warped, the less a function is like a GP, and the more often
-    the peak of the mean is an artefact.
-    """
-    gp, (objective,) = goal.gp, goal.objectives
-    Y, inside = gp.train_Y, region.contains(gp.train_X)
-    if Y is None or not gp.bent[0] or not inside.any():
-        return point
-    X, group = gp.train_X[inside].unique(dim=0, return_inverse=True)
-    gains = Y[inside, 0] * objective.sign * objective.weights
-    row = X[(gains.new_zeros(len(X)).index_add(0, group, gains) / group.bincount()).argmax()]
-    pair = torch.cat([point, row.unsqueeze(0)])
-    covariance = gp.blocks[0].process.anchored(point)(pair.unsqueeze(0))[0][0, 0]
-    std = (covariance.trace() - 2 * covariance[0, 1]).clamp_min(0).sqrt()
-    lead = -gp.mean(pair)[:, 0].diff() * objective.direction.sign()
-    slopes = gp.y_slope(gp.like.new_tensor([[-1e6], [1e6]])).log()
-    sigmas = (_SIGMAS_FOR_A_BEND * slopes.diff(dim=0).abs()).clamp_max(_MOST_SIGMAS)
-    return point if lead > sigmas * std else region.snap(row.unsqueeze(0))
-
-
-def _safest(gp: LatentGP, region: Region) -> Tensor:
-    """The points of the region that have succeeded, or else those farthest from failing."""
-    good = gp.successes[0].good.to(gp.like)
-    good = good[region.contains(good)]
-    points = good if len(good) else draw_candidates(region, 1024)
-    log_chance = gp.log_success(points)
-    return points[log_chance >= log_chance.quantile(0.75).clamp_max(_SAFE)]
