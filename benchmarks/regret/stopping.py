@@ -34,14 +34,14 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Belief:
-    """`lengthscale` is a multiple of the true one. Without it, the default model is fitted."""
+class Prior:
+    """`lengthscale` is a multiple of the true one. Without it, that of `fit_gp` is fitted."""
 
     name: str
     lengthscale: float | None
 
 
-def run(problem: Problem, belief: Belief, seed: int) -> Record:
+def run(problem: Problem, prior: Prior, seed: int) -> Record:
     random = np.random.default_rng(seed)
     ticks = torch.linspace(0, 1, SIDE, dtype=torch.float64)
     kernel = torch.exp(-0.5 * ((ticks[:, None] - ticks) / problem.lengthscale) ** 2)
@@ -52,9 +52,9 @@ def run(problem: Problem, belief: Belief, seed: int) -> Record:
         return values[(X * (SIDE - 1)).round().long().unbind(-1)]
 
     options: dict[str, Any] = {}
-    if belief.lengthscale is not None:
+    if prior.lengthscale is not None:
         options = {
-            "make_model": partial(_model, belief.lengthscale * problem.lengthscale),
+            "make_model": partial(_model, prior.lengthscale * problem.lengthscale),
             "fit_model": lambda model: None,
             "observation_noise": problem.noise**2,
         }
@@ -100,10 +100,10 @@ def report(study: Study, results: Results, images: Path) -> str:
     return table("The probability that a run which stops is within the tolerance", header, rows)
 
 
-BELIEFS = (
-    Belief("true prior", 1.0),
-    Belief("lengthscale doubled", 2.0),
-    Belief("default model fitted", None),
+PRIORS = (
+    Prior("true prior", 1.0),
+    Prior("lengthscale doubled", 2.0),
+    Prior("the model of fit_gp", None),
 )
 PROTOCOL = f"2: {BUDGET}, {DESIGN}, {SIDE}, {dict(ACQUISITION_SETTINGS)}"
-STUDY = Study("stopping", [Problem()], BELIEFS, range(100), run, PROTOCOL, report)
+STUDY = Study("stopping", [Problem()], PRIORS, range(100), run, PROTOCOL, report)

@@ -89,7 +89,7 @@ class VarianceReduction(AcquisitionFunction):
             X: `batch x q x d`.
 
         Returns:
-            `batch`, in the units of Y. Smaller is better.
+            `batch`, in the units of Y, or for the form `"share"` without units. Smaller is better.
         """
         return self._in_chunks(self._parts.criterion.value, X)
 
@@ -105,7 +105,7 @@ class VarianceReduction(AcquisitionFunction):
             baseline: `q x d`. Gives the error of `criterion(X) - criterion(baseline)` instead.
 
         Returns:
-            `batch`, in the units of Y. Infinite if M is 1.
+            `batch`, in the units of `criterion`. Infinite if M is 1.
         """
         if baseline is not None:
             baseline = as_points("baseline", baseline, self._gp.dim).to(self._gp.like)
@@ -190,7 +190,8 @@ class VarianceReduction(AcquisitionFunction):
         }
         for name, tensor in buffers.items():
             self.register_buffer(name, None if tensor is None else tensor.to(gp.user_like))
-        self._cached_gp = gp
+        # BoTorch's mark for a value that is a logarithm.
+        self._cached_gp, self._log = gp, self._harvest is not None
         self.set_X_pending(X_pending)
         # Faults of the model or the noise show now, not deep inside an optimiser.
         if not is_private(self.model) or self._observation_noise is not None:

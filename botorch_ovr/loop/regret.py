@@ -15,8 +15,9 @@ from botorch_ovr.model.uncertainty import plausible_models
 from botorch_ovr.posterior.coding import without_names
 from botorch_ovr.posterior.goal import read_goal
 from botorch_ovr.posterior.latent_gp import LatentGP, read_space
-from botorch_ovr.sampling.optima import find_optima, groups_of_draws, maximize_mean
+from botorch_ovr.sampling.optima import find_optima, groups_of_draws
 from botorch_ovr.space.search_space import SearchSpace
+from botorch_ovr.step.trust import trusted_best
 from botorch_ovr.tables.frames import Table
 
 # Samples of the hyperparameters. Each costs a search of its own.
@@ -62,7 +63,9 @@ def sample_regret(
     with seeded(0):
         gp, region = read_space(model, bounds, space)
         goal = read_goal(gp, posterior_transform, maximize, None)
-        point = maximize_mean(goal, region) if x is None else as_floats("x", x).to(gp.like)
+        point = (
+            trusted_best(goal, region, 1, 0.5)[0] if x is None else as_floats("x", x).to(gp.like)
+        )
     if point.shape not in ((gp.dim,), (1, gp.dim)):
         raise InputDataError(f"x has shape {tuple(point.shape)}. Pass one point of {gp.dim}.")
     point, regrets = point.view(1, -1), []
