@@ -62,7 +62,7 @@ def test_a_short_study_of_fidelities_runs_every_method_and_reports(tmp_path, mon
 
 @pytest.mark.filterwarnings("ignore::botorch.exceptions.InputDataWarning")
 def test_a_wide_tolerance_stops_soon_and_rightly():
-    record = stopping.run(stopping.Problem(tolerance=1.5), stopping.BELIEFS[0], seed=0)
+    record = stopping.run(stopping.Problem(tolerance=1.5), stopping.PRIORS[0], seed=0)
     assert record["stopped"] and record["within"] and record["claimed"] >= 0.9
     assert record["evaluations"] < stopping.BUDGET / 2
 
