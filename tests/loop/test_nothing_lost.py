@@ -1,6 +1,7 @@
 import copy
 import itertools
 import pickle
+import re
 import sys
 import threading
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -73,7 +74,8 @@ def test_a_workers_error_that_does_not_load_costs_no_data():
     objective = stopping_at(2, ReactorError("B", "offline"))
     with ThreadPoolExecutor(1) as pool, pytest.warns(OptimizationWarning, match="offline"):
         result = sent(design(objective, budget=3, executor=pool))
-    assert len(result.X) == 3 and "ReactorError: B is offline" in str(result.errors[2])
+    # Once Dask is imported, such an error does load.
+    assert len(result.X) == 3 and re.search("ReactorError.*B is offline", repr(result.errors[2]))
 
 
 def test_a_malformed_entry_does_not_spoil_its_batch():
