@@ -32,8 +32,8 @@ def claims_table(problems: Sequence[Problem], results: Results, method: str) -> 
         stops = claimed >= _PROBABILITY
         every.append((claimed[stops], (true <= share * typical)[stops]))
         rows.append([f"{share:.0%}", *_cells(*every[-1], true.size)])
-    pooled = map(np.concatenate, zip(*every, strict=True))
-    rows.append(["All", *_cells(*pooled, true.size * len(every))])
+    claimed, right = map(np.concatenate, zip(*every, strict=True))
+    rows.append(["All", *_cells(claimed, right, true.size * len(every))])
     header = ["Tolerance", "Could stop", "Claimed", "True (95% interval)"]
     return table("The chance that a run which could stop is within the tolerance:", header, rows)
 
