@@ -1,6 +1,6 @@
 """The logarithm of E[max(z + ε, 0)] for a standard normal ε, also far in the tail.
 
-It equals BoTorch's helper for LogEI. That takes three times as many operations, because autograd
+It equals BoTorch's helper for LogEI. That takes many more operations, because autograd
 must be steered around its branches, and the search calls it at every step.
 """
 
