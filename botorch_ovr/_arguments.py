@@ -83,17 +83,6 @@ def as_points(name: str, value: Any, dim: int | None = None) -> Tensor:
     return points
 
 
-def as_column(name: str, value: Any, rows: int, *, allow_nonfinite: bool = False) -> Tensor:
-    """One number for each of `rows` points, as an `n x 1` tensor."""
-    column = as_floats(name, value, allow_nonfinite=allow_nonfinite)
-    if column.shape not in ((rows,), (rows, 1)) and not (rows == 1 and column.ndim == 0):
-        raise InputDataError(
-            f"{name} has shape {tuple(column.shape)} for {rows} points. It must hold one number "
-            f"for each point, in shape ({rows},) or ({rows}, 1)."
-        )
-    return column.reshape(rows, 1)
-
-
 def check_same_rows(name: str, table: Any, other_name: str, other: Any) -> None:
     """Rows are matched by position, so two pandas objects must not be sorted differently."""
     first, second = (getattr(value, "index", None) for value in (table, other))

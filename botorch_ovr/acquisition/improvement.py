@@ -53,8 +53,9 @@ class Improvement:
         normals = self._draw(0, len(baseline))
         blocks = [block for block in gp.blocks if goal.used[block.outputs].any()]
         self._parts = [_Conditional(block, baseline, normals) for block in blocks]
+        means = gp.mean(landmarks)
         with seeded(seed):
-            self._scores = Scalarizations(goal, count, gp.mean(landmarks).unsqueeze(0), wide=True)
+            self._scores = Scalarizations(goal, count, means.unsqueeze(0), wide=True)
         self._rays = torch.arange(count, device=baseline.device).unsqueeze(-1)
 
         latent = self._joined([part.at_baseline for part in self._parts])  # E x S x B x m
@@ -62,7 +63,7 @@ class Improvement:
         floor = values.new_zeros(())
         if self._power == 1:
             # While nothing is feasible, any feasible point improves.
-            floor = self._scores.value(gp.mean(landmarks), self._rays).min().minimum(values.min())
+            floor = self._scores.value(means, self._rays).min().minimum(values.min())
             floor = floor - goal.objectives[0].direction.norm()
         feasible = (self._scores.slack(latent) >= 0).all(-1)
         self._best = values.where(feasible, floor).amax(-1, keepdim=True).clamp_min(floor)[:, None]

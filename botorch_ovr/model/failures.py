@@ -40,10 +40,15 @@ def find_penalties(data: Observations, inputs: Inputs, maximize: bool | None) ->
         scale = Scale.of(Y[rows], maximize)
         losses = np.abs(Y[rows] - scale.best) * ~is_rounding(Y[rows], scale.best)
         ordered, categories = (columns[rows] for columns in inputs.split(data.X))
-        best = losses.argmin()
-        squares = ((ordered - ordered[best]) ** 2).sum(1) + (categories != categories[best]).sum(1)
+        squares = _square_distances(ordered, categories, int(losses.argmin()))
         huge[rows] = losses >= _first_detached(losses, np.sqrt(squares))
     return torch.from_numpy(huge).to(data.Y.device)
+
+
+def _square_distances(ordered: Array, categories: Array, row: int) -> Array:
+    """From that row to all. Another category is as far as the width of an ordered input."""
+    mismatches = (categories != categories[row]).sum(1)
+    return np.asarray(((ordered - ordered[row]) ** 2).sum(1) + mismatches)
 
 
 def _first_detached(losses: Array, distances: Array) -> float:
@@ -73,7 +78,7 @@ def find_lasting_gaps(data: Observations, inputs: Inputs) -> Tensor:
     found = np.zeros(len(data), dtype=bool)
     ordered, categories = inputs.split(data.X)
     for row in np.flatnonzero(missing.any(1) & ~missing.all(1)):
-        squares = ((ordered - ordered[row]) ** 2).sum(1) + (categories != categories[row]).sum(1)
+        squares = _square_distances(ordered, categories, int(row))
         found[row] = missing[np.argsort(squares)[: _NEIGHBOURS + 1]].all(0).any()
     return torch.from_numpy(found).to(data.Y.device)
 
