@@ -9,7 +9,7 @@ from torch import Tensor
 
 from botorch_ovr._arguments import check_number
 from botorch_ovr.acquisition.improvement import Improvement
-from botorch_ovr.posterior.goal import Goal
+from botorch_ovr.goal.goal import Goal
 from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.space.nearby import draw_nearby
 from botorch_ovr.space.region import Region

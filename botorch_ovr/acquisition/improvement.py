@@ -13,10 +13,10 @@ from torch import Tensor
 
 from botorch_ovr._seeding import randperm, seeded, sobol
 from botorch_ovr.acquisition.normal_gain import log_normal_gain
-from botorch_ovr.posterior.goal import Goal
+from botorch_ovr.goal.goal import Goal
+from botorch_ovr.goal.scalarization import Scalarizations
 from botorch_ovr.posterior.latent_gp import Block
 from botorch_ovr.posterior.process import cholesky, diagonal_blocks
-from botorch_ovr.sampling.scalarization import Scalarizations
 
 # With several objectives, each sample also has a ray of its own through the front.
 _PLAIN_SAMPLES, _CONSTRAINED_SAMPLES, _PARETO_SAMPLES = 16, 64, 256

@@ -3,7 +3,7 @@
 from botorch.exceptions import InputDataError
 from torch import Tensor
 
-from botorch_ovr.posterior.goal import Goal
+from botorch_ovr.goal.goal import Goal
 from botorch_ovr.sampling.optima import maximize_mean, ranking
 from botorch_ovr.space.region import Region
 

@@ -18,9 +18,9 @@ from botorch_ovr.acquisition.base import VarianceReduction, check_regularizer
 from botorch_ovr.acquisition.criterion import Form
 from botorch_ovr.acquisition.noise import ObservationNoise
 from botorch_ovr.acquisition.optima_sampler import OptimaSampler
-from botorch_ovr.posterior.feasibility import Constraints
-from botorch_ovr.posterior.goal import read_goal
-from botorch_ovr.posterior.settings import default_settings
+from botorch_ovr.goal.feasibility import Constraints
+from botorch_ovr.goal.goal import read_goal
+from botorch_ovr.model.settings import default_settings
 from botorch_ovr.space.region import SAME_POINT, Region
 from botorch_ovr.space.search_space import SearchSpace
 

@@ -16,8 +16,8 @@ from botorch_ovr.acquisition.harvest import Harvest, check_harvest
 from botorch_ovr.acquisition.incumbent import leaders
 from botorch_ovr.acquisition.noise import ObservationNoise
 from botorch_ovr.acquisition.optima_sampler import OptimaSampler
-from botorch_ovr.posterior.feasibility import Constraints
-from botorch_ovr.posterior.goal import read_pareto_goal
+from botorch_ovr.goal.feasibility import Constraints
+from botorch_ovr.goal.goal import read_pareto_goal
 from botorch_ovr.space.search_space import SearchSpace
 
 

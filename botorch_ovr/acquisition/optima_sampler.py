@@ -9,8 +9,8 @@ from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_ovr._arguments import MAX_OPTIMA, as_points, check_count, check_number
+from botorch_ovr.goal.goal import Goal
 from botorch_ovr.posterior.coding import check_coding
-from botorch_ovr.posterior.goal import Goal
 from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.sampling.optima import draw_optima, groups_of_draws, pick_optima
 from botorch_ovr.space.region import Region

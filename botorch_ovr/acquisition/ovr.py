@@ -18,8 +18,8 @@ from botorch_ovr.acquisition.incumbent import leaders
 from botorch_ovr.acquisition.noise import ObservationNoise
 from botorch_ovr.acquisition.optima_sampler import OptimaSampler
 from botorch_ovr.defaults import SETTINGS_BY_GOAL
-from botorch_ovr.posterior.feasibility import Constraints
-from botorch_ovr.posterior.goal import read_goal
+from botorch_ovr.goal.feasibility import Constraints
+from botorch_ovr.goal.goal import read_goal
 from botorch_ovr.space.search_space import SearchSpace
 
 

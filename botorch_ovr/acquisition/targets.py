@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from botorch_ovr.posterior.goal import Goal
+from botorch_ovr.goal.goal import Goal
 
 
 def weigh_targets(goal: Goal, optima: Tensor) -> tuple[Tensor, Tensor]:

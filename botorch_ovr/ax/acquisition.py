@@ -24,7 +24,7 @@ from botorch_ovr.ax.space import constrained_region, exhausted_error
 from botorch_ovr.ax.surrogate import OwnSurrogate
 from botorch_ovr.model.failures import fit_success
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.posterior.success import note_success
+from botorch_ovr.model.success import note_success
 from botorch_ovr.search.proposal import SpaceExhaustedError
 from botorch_ovr.space.search_space import space_of
 from botorch_ovr.step.choice import choose_points

@@ -16,8 +16,8 @@ from torch import Tensor
 from botorch_ovr.ax.space import read_region
 from botorch_ovr.model.fitter import Fitter
 from botorch_ovr.model.observations import Observations
+from botorch_ovr.model.success import note_success, noted_successes
 from botorch_ovr.posterior.snapshot import mark_private
-from botorch_ovr.posterior.success import note_success, noted_successes
 
 Metrics = tuple[str, ...]
 

@@ -15,7 +15,7 @@ from torch import Tensor
 from botorch_ovr._seeding import Redirected
 from botorch_ovr._torch_state import callers_device
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.posterior.settings import default_settings
+from botorch_ovr.model.settings import default_settings
 
 
 class CustomModel:

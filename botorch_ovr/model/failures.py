@@ -8,7 +8,7 @@ from torch import Tensor
 from botorch_ovr.model.hyperparameters import Scale, evidence_of, is_rounding, most_probable
 from botorch_ovr.model.inputs import Array, Inputs, as_array
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.posterior.success import Success
+from botorch_ovr.model.success import Success
 from botorch_ovr.space.region import Region
 
 # The variance of a larger number is not a float.

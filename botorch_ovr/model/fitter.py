@@ -15,7 +15,7 @@ from botorch_ovr.model.failures import HUGE, find_lasting_gaps, find_penalties, 
 from botorch_ovr.model.gp import Blueprint
 from botorch_ovr.model.inputs import Array, Inputs
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.posterior.success import note_success
+from botorch_ovr.model.success import note_success
 from botorch_ovr.space.region import Region
 
 

@@ -20,15 +20,15 @@ from gpytorch.priors import NormalPrior
 from gpytorch.settings import min_fixed_noise
 
 from botorch_ovr.model import priors
+from botorch_ovr.model.blanking import BlankInactive
 from botorch_ovr.model.hyperparameters import Scale, evidence_of, most_probable
 from botorch_ovr.model.inputs import Array, Inputs, as_array
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.posterior.blanking import BlankInactive
+from botorch_ovr.model.settings import default_settings
+from botorch_ovr.model.success import noted_successes
+from botorch_ovr.model.warp import Warp
 from botorch_ovr.posterior.input_warnings import note_direction, noted_direction
-from botorch_ovr.posterior.settings import default_settings
 from botorch_ovr.posterior.snapshot import training_inputs
-from botorch_ovr.posterior.success import noted_successes
-from botorch_ovr.posterior.warp import Warp
 from botorch_ovr.space.region import Region
 
 

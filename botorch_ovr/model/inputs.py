@@ -22,6 +22,7 @@ class Inputs:
 
     @classmethod
     def of(cls, region: Region, X: Tensor) -> "Inputs":
+        region = region.whole or region
         categories = sorted(region.unordered & set(region.levels))
         # A fixed input may still vary in the data, and its scale must come from there.
         span = torch.cat([X, region.bounds]).aminmax(dim=0)

@@ -14,13 +14,18 @@ class Observations:
     X: Tensor  # n x d
     Y: Tensor  # n x m
     Yvar: Tensor | None = None  # n x m. Where a column has NaN, its noise is inferred.
+    labels: tuple[str, ...] | None = None  # how a message names each row, such as "trial 7"
 
     def __len__(self) -> int:
         return len(self.X)
 
     def __getitem__(self, rows: Tensor | slice) -> "Observations":
         Yvar = None if self.Yvar is None else self.Yvar[rows]
-        return Observations(self.X[rows], self.Y[rows], Yvar)
+        labels = self.labels
+        if labels is not None:
+            kept = torch.arange(len(self), device=self.X.device)[rows]
+            labels = tuple(labels[row] for row in kept.tolist())
+        return Observations(self.X[rows], self.Y[rows], Yvar, labels)
 
     def outcome(self, column: int) -> "Observations":
         """All rows, with that outcome alone."""

@@ -13,7 +13,7 @@ from optuna.distributions import (
 )
 
 from botorch_ovr._seeding import rand
-from botorch_ovr.space.columns import MAX_LEVELS, Labelled, Range, Ranged
+from botorch_ovr.space.names.columns import MAX_LEVELS, Labelled, Range, Ranged
 
 _Numeric = FloatDistribution | IntDistribution
 # A range that has stayed the same for so many trials is taken to be settled.

@@ -15,7 +15,7 @@ from botorch_ovr.model.inputs import Array
 from botorch_ovr.optuna.branches import Branches, Mask, find_branches
 from botorch_ovr.optuna.distributions import column_of, hull, scale_of, stored_form
 from botorch_ovr.optuna.history import History, Point, Record
-from botorch_ovr.space.columns import Column, Ordered, Ranged, region_of_columns
+from botorch_ovr.space.names.columns import Column, Ordered, Ranged, region_of_columns
 from botorch_ovr.space.region import Region
 
 Ranges = Mapping[str, BaseDistribution]

@@ -11,12 +11,12 @@ from botorch.models.model import Model
 from matplotlib.axes import Axes
 
 from botorch_ovr._torch_state import isolated
+from botorch_ovr.goal.objective import read_objective
 from botorch_ovr.plotting.canvas import CHOICE, DATA, MODEL, array
 from botorch_ovr.plotting.plane import Plane
 from botorch_ovr.posterior.coding import check_coding
 from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.posterior.marginals import Marginals
-from botorch_ovr.posterior.objective import read_objective
 from botorch_ovr.posterior.snapshot import reference_tensor
 from botorch_ovr.space.search_space import SearchSpace
 

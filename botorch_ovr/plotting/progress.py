@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from botorch_ovr._torch_state import isolated
-from botorch_ovr.loop.result import Result
 from botorch_ovr.plotting.canvas import DATA, MODEL, OPTIMA, array, axes_or_new
+from botorch_ovr.run.result import Result
 
 
 @isolated

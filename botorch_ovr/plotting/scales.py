@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from botorch_ovr.plotting.canvas import array, input_names
-from botorch_ovr.space.columns import Column, Labelled, Ordered, Ranged
-from botorch_ovr.space.schema import Schema
+from botorch_ovr.space.names.columns import Column, Labelled, Ordered, Ranged
+from botorch_ovr.space.names.schema import Schema
 
 _MOST_NUMBERS = 6
 _LONGEST_LABEL = 18

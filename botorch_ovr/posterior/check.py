@@ -12,9 +12,9 @@ from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
 from linear_operator.utils.errors import NotPSDError
 from torch import Tensor
 
-from botorch_ovr.posterior.exact import ExactProcess, read_exact
-from botorch_ovr.posterior.gaussian import dense_covariance, joint_distribution
-from botorch_ovr.posterior.general import GeneralProcess
+from botorch_ovr.posterior.fast_route.exact import ExactProcess, read_exact
+from botorch_ovr.posterior.general_route.gaussian import dense_covariance, joint_distribution
+from botorch_ovr.posterior.general_route.general import GeneralProcess
 from botorch_ovr.posterior.outcomes import Outcomes
 from botorch_ovr.posterior.process import Process
 from botorch_ovr.posterior.snapshot import CACHES

@@ -6,7 +6,7 @@ from botorch.exceptions import InputDataError
 from botorch.models.model import Model
 from torch import Tensor
 
-from botorch_ovr.space.schema import Schema
+from botorch_ovr.space.names.schema import Schema
 from botorch_ovr.space.search_space import SearchSpace, region_of, schema_of, space_of
 from botorch_ovr.tables.spelling import listing
 

@@ -19,7 +19,7 @@ from botorch.models.transforms.input import (
 from gpytorch.kernels import Kernel
 from torch import Tensor
 
-from botorch_ovr.posterior.kernels import categorical_columns
+from botorch_ovr.posterior.fast_route.kernels import categorical_columns
 from botorch_ovr.space.region import Region
 
 # An input with more integers than this is as good as continuous.

@@ -8,8 +8,9 @@ from botorch.exceptions import UnsupportedError
 from botorch.models.model import Model
 from torch import Tensor
 
+from botorch_ovr.model.success import noted_successes
 from botorch_ovr.posterior import domain
-from botorch_ovr.posterior.exact import ExactProcess
+from botorch_ovr.posterior.fast_route.exact import ExactProcess
 from botorch_ovr.posterior.input_warnings import noted_direction, warn_if_far_from_data
 from botorch_ovr.posterior.outcomes import Outcomes
 from botorch_ovr.posterior.parts import read_parts
@@ -19,7 +20,6 @@ from botorch_ovr.posterior.snapshot import (
     is_private,
     reference_tensor,
 )
-from botorch_ovr.posterior.success import noted_successes
 from botorch_ovr.space.parsing import widest_dtype
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space

@@ -14,7 +14,7 @@ from botorch.models.transforms.outcome import (
 )
 from torch import Tensor
 
-from botorch_ovr.posterior.warp import Warp
+from botorch_ovr.model.warp import Warp
 
 _ELEMENTWISE = (Standardize, Warp, Log, Power, Bilog)
 

@@ -12,14 +12,18 @@ from botorch.models.model import Model, ModelList
 from botorch.utils.transforms import is_ensemble
 from torch import Tensor
 
+from botorch_ovr.model.settings import default_settings
 from botorch_ovr.posterior import domain
 from botorch_ovr.posterior.check import fast_route_agrees, general_route_agrees
-from botorch_ovr.posterior.exact import read_exact
-from botorch_ovr.posterior.gaussian import hidden_covariance_error
-from botorch_ovr.posterior.general import GeneralProcess, batched_model_error, one_to_many_error
+from botorch_ovr.posterior.fast_route.exact import read_exact
+from botorch_ovr.posterior.general_route.gaussian import hidden_covariance_error
+from botorch_ovr.posterior.general_route.general import (
+    GeneralProcess,
+    batched_model_error,
+    one_to_many_error,
+)
 from botorch_ovr.posterior.outcomes import Outcomes, split_off_outcomes
 from botorch_ovr.posterior.process import Process
-from botorch_ovr.posterior.settings import default_settings
 from botorch_ovr.posterior.snapshot import (
     borrow,
     is_private,

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from botorch_ovr._seeding import randperm
-from botorch_ovr.posterior.exact import ExactProcess
-from botorch_ovr.posterior.general import GeneralProcess
+from botorch_ovr.posterior.fast_route.exact import ExactProcess
+from botorch_ovr.posterior.general_route.general import GeneralProcess
 from botorch_ovr.posterior.latent_gp import Block, LatentGP
 from botorch_ovr.sampling.matheron import MatheronDraws
 from botorch_ovr.sampling.pinned import PinnedDraws

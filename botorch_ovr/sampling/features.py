@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from botorch_ovr._seeding import rand
-from botorch_ovr.posterior.kernels import StationaryKernel, Term
+from botorch_ovr.posterior.fast_route.kernels import StationaryKernel, Term
 
 # For one term, and the least for each of several. Enough to hold σ within a few percent.
 _FREQUENCIES = 512

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from botorch_ovr._seeding import randn
-from botorch_ovr.posterior.exact import ExactProcess
+from botorch_ovr.posterior.fast_route.exact import ExactProcess
 from botorch_ovr.sampling.features import Waves, draw_waves
 
 # Keeps the work arrays within the processor's cache.

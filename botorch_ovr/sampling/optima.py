@@ -9,7 +9,8 @@ from botorch.exceptions import InputDataError
 from torch import Tensor
 
 from botorch_ovr._seeding import randn
-from botorch_ovr.posterior.goal import Goal
+from botorch_ovr.goal.goal import Goal
+from botorch_ovr.goal.scalarization import Scalarizations
 from botorch_ovr.posterior.marginals import Marginals
 from botorch_ovr.sampling.draws import Draws
 from botorch_ovr.sampling.path_functions import (
@@ -18,7 +19,6 @@ from botorch_ovr.sampling.path_functions import (
     ScalarizedMean,
     ScalarizedPaths,
 )
-from botorch_ovr.sampling.scalarization import Scalarizations
 from botorch_ovr.search.functions import ConstrainedFunctions, Functions, SingleFunction, merit
 from botorch_ovr.search.maximizer import Effort, best_of_pool, candidate_pool, maximize
 from botorch_ovr.space.nearby import draw_nearby

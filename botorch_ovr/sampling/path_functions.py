@@ -3,11 +3,11 @@
 import torch
 from torch import Tensor
 
-from botorch_ovr.posterior.goal import Goal
+from botorch_ovr.goal.goal import Goal
+from botorch_ovr.goal.scalarization import Scalarizations
 from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.posterior.marginals import Marginals, even_normals
 from botorch_ovr.sampling.draws import Draws
-from botorch_ovr.sampling.scalarization import Scalarizations
 from botorch_ovr.search.functions import Functions, with_jacobian
 
 # The quantile of a constraint needs this many samples beyond it, and this many in all.

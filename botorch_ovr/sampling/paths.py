@@ -12,11 +12,11 @@ from torch import Tensor
 from botorch_ovr._arguments import MAX_OPTIMA, check_count, check_number
 from botorch_ovr._seeding import seeded
 from botorch_ovr._torch_state import isolated, isolated_differentiable
+from botorch_ovr.goal.feasibility import Constraints
+from botorch_ovr.goal.goal import Goal, read_goal
+from botorch_ovr.goal.objective import Objective, read_objective
 from botorch_ovr.posterior.coding import answer, without_names
-from botorch_ovr.posterior.feasibility import Constraints
-from botorch_ovr.posterior.goal import Goal, read_goal
 from botorch_ovr.posterior.latent_gp import LatentGP, Route, read_space
-from botorch_ovr.posterior.objective import Objective, read_objective
 from botorch_ovr.sampling.draws import Draws
 from botorch_ovr.sampling.optima import Optima, draw_optima, find_optima
 from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space

@@ -5,7 +5,7 @@ from botorch.exceptions import UnsupportedError
 from torch import Tensor
 
 from botorch_ovr._seeding import draw_seed
-from botorch_ovr.posterior.general import GeneralProcess
+from botorch_ovr.posterior.general_route.general import GeneralProcess
 from botorch_ovr.posterior.process import cholesky
 from botorch_ovr.search.functions import with_jacobian
 

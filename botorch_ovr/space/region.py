@@ -31,6 +31,8 @@ class Region:
     # Inputs whose levels are drawn by the stretch of the box nearest to each, and not equally.
     drawn_by_width: frozenset[int] = frozenset()
     conditions: Conditions | None = None
+    # If this is a part of a space, all of that space. A model covers the whole.
+    whole: "Region | None" = None
 
     @property
     def dim(self) -> int:
@@ -110,6 +112,7 @@ class Region:
             levels={j: values.to(like) for j, values in self.levels.items()},
             constraints=self.constraints.to(like),
             choices=None if self.choices is None else self.choices.to(like),
+            whole=None if self.whole is None else self.whole.to(like),
         )
 
     def with_levels(self, levels: Mapping[int, Tensor], *, ordered: bool) -> "Region":

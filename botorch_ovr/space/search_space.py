@@ -12,11 +12,11 @@ from botorch_ovr._seeding import seeded
 from botorch_ovr._torch_state import isolated
 from botorch_ovr.space import parsing
 from botorch_ovr.space.candidates import draw_candidates, draw_sample
-from botorch_ovr.space.listed import read_listed
-from botorch_ovr.space.named import read_named
+from botorch_ovr.space.names.declared import read_named
+from botorch_ovr.space.names.listed import read_listed
+from botorch_ovr.space.names.schema import Schema
 from botorch_ovr.space.parsing import Levels, LinearConstraints, NonlinearConstraints
 from botorch_ovr.space.region import Region
-from botorch_ovr.space.schema import Schema
 from botorch_ovr.tables.frames import Table, make_flags
 from botorch_ovr.tables.order import column_names, in_order
 from botorch_ovr.tables.spelling import listing

@@ -24,11 +24,17 @@ class Aims:
         maximize: For each outcome. None is one that is only limited.
         limits: The least and the most that an outcome may be, by its column. None is an open end.
         ref_point: The worst value of interest for each objective. By default it is inferred.
+        feasible_probability: With which a recommendation must meet the limits.
+        learn_failures: False if failed experiments tell nothing of their inputs.
+        detect_penalties: False if even a far-off value of the objective is a measurement.
     """
 
     maximize: tuple[bool | None, ...] = (True,)
     limits: Mapping[int, Limit] = field(default_factory=dict)
     ref_point: Sequence[float] | None = None
+    feasible_probability: float = 0.95
+    learn_failures: bool = True
+    detect_penalties: bool = True
 
     @property
     def objectives(self) -> list[int]:

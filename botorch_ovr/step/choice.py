@@ -1,5 +1,6 @@
 """Which points may be proposed: the policy on repeats, failures and pending points."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import torch
@@ -25,6 +26,7 @@ def choose_points(
     *,
     avoid: Tensor | None = None,
     may_repeat: bool = True,
+    shared: Sequence[int] = (),
 ) -> Tensor:
     """Up to `q` points. Fewer only if a finite space runs out.
 

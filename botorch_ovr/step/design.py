@@ -1,5 +1,7 @@
 """The points that are evaluated before there is a model."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor
 
@@ -13,7 +15,7 @@ def default_design_size(region: Region, total: int) -> int:
     return max(2, min(max(5, 2 * int((region.width > 0).sum())), total // 2))
 
 
-def design_points(region: Region, count: int, taken: Tensor) -> Tensor:
+def design_points(region: Region, count: int, taken: Tensor, shared: Sequence[int] = ()) -> Tensor:
     """The next `count` points of a space-filling sequence, of which `taken` are the first."""
     points = draw_candidates(region, 2 * (len(taken) + count) + 16)
     points = points.roll(-len(taken), dims=0)

@@ -13,12 +13,12 @@ from torch import Tensor
 from botorch_ovr._arguments import MAX_BATCH, check_count, check_probability
 from botorch_ovr._seeding import seeded
 from botorch_ovr._torch_state import isolated
+from botorch_ovr.goal.feasibility import Constraints
+from botorch_ovr.goal.goal import read_goal, read_pareto_goal
 from botorch_ovr.posterior.coding import answer, without_names
-from botorch_ovr.posterior.feasibility import Constraints
-from botorch_ovr.posterior.goal import read_goal, read_pareto_goal
 from botorch_ovr.posterior.latent_gp import read_space
 from botorch_ovr.space.search_space import SearchSpace
-from botorch_ovr.step.trust import trusted_best
+from botorch_ovr.step.best import trusted_best
 
 # The probability comes from samples, and a rarer violation would take too many.
 _LEAST_TAIL = 0.001

@@ -1,7 +1,7 @@
 """One step of a run: from data to the next points, or to a recommendation."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -75,19 +75,21 @@ class Stepper:
         avoid: Tensor | None = None,
         warm: bool = True,
         within: SearchSpace | None = None,
+        shared: Sequence[int] = (),
     ) -> Tensor:
         """Up to `q` points, as `choose_points` gives them. Without a model they fill the space.
 
         Args:
             warm: False if this is the only step, which then saves the fit to start from.
             within: The part of the space to search in this step. The model covers the whole.
+            shared: The inputs that take one value for all `q` points.
         """
         space = self.space if within is None else within
         if not self.can_model(data):
             if len(data.successes):
                 _warn_of_no_model(self.without_penalties(data))
             taken = [data.X, pending] if avoid is None else [data.X, pending, avoid]
-            return design_points(region_of(space), q, torch.cat(taken))
+            return design_points(region_of(space), q, torch.cat(taken), shared)
         iteration = len(data) + len(pending) + 1
         model = self._fitter.step(data) if warm else self._fitter.fresh(data)
         if self._holds_the_model:
@@ -100,7 +102,9 @@ class Stepper:
             **self.aims.arguments(data.X),
             **{k: v(iteration) if callable(v) else v for k, v in self._settings.items()},
         )
-        return choose_points(acquisition, region_of(space), data, pending, q, avoid=avoid)
+        return choose_points(
+            acquisition, region_of(space), data, pending, q, avoid=avoid, shared=shared
+        )
 
     def replay(self, steps: Iterable[Observations]) -> None:
         """Continue as if `propose` had been called with each of these."""
@@ -119,6 +123,7 @@ class Stepper:
         model = self.fit(data) if model is None else model
         begin("Finding the best points")
         options = self.aims.arguments(data.X)
+        options["feasible_probability"] = self.aims.feasible_probability
         if len(self.aims.objectives) > 1:
             X, Y = recommend_pareto(model, space=self.space, **options)
             return X[distinct_trade_offs(Y, options["maximize"])]

@@ -10,7 +10,7 @@ from botorch.optim import optimize_acqf
 from torch.testing import assert_close
 
 from botorch_ovr import OVR, ROVR, SearchSpace, recommend, sample_optima
-from botorch_ovr.posterior.goal import read_goal
+from botorch_ovr.goal.goal import read_goal
 from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.sampling.draws import Draws
 from botorch_ovr.sampling.optima import find_optima

@@ -7,7 +7,7 @@ from botorch.utils.multi_objective.box_decompositions import DominatedPartitioni
 from torch.testing import assert_close
 
 from botorch_ovr import ROVR, MultiObjectiveOVR, SearchSpace, recommend, recommend_pareto
-from botorch_ovr.posterior.goal import read_pareto_goal
+from botorch_ovr.goal.goal import read_pareto_goal
 from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.sampling.draws import Draws
 from botorch_ovr.sampling.optima import find_optima

@@ -14,7 +14,7 @@ from botorch.sampling import SobolQMCNormalSampler
 from torch.testing import assert_close
 
 from botorch_ovr import ROVR, SearchSpace, best_points, fit_gp, optimize, recommend, suggest
-from botorch_ovr.posterior.warp import Warp
+from botorch_ovr.model.warp import Warp
 
 BOX = torch.tensor([[0.0] * 3, [1.0] * 3], dtype=torch.double)
 SPACE = SearchSpace(BOX)

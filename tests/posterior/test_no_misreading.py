@@ -22,7 +22,7 @@ from gpytorch.likelihoods import GaussianLikelihood
 from torch.testing import assert_close
 
 from botorch_ovr import OVR, draw_paths, fit_gp, recommend, sample_optima
-from botorch_ovr.posterior import factors
+from botorch_ovr.posterior.fast_route import factors
 from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.posterior.outcomes import Outcomes
 from tests.oracles import joint, variance_after

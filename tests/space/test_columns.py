@@ -4,7 +4,7 @@ from botorch.exceptions import InputDataError
 
 from botorch_ovr._seeding import seeded
 from botorch_ovr.space.candidates import draw_candidates
-from botorch_ovr.space.columns import Labelled, Ordered, Range, Ranged, region_of_columns
+from botorch_ovr.space.names.columns import Labelled, Ordered, Range, Ranged, region_of_columns
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ from botorch_ovr import (
     sample_regret,
     suggest,
 )
-from botorch_ovr.loop.problem import read_problem
+from botorch_ovr.calls.problem import read_problem
 from tests.tables.book import CODED_SPACE, SPACE, coded, lab_book, outcomes
 from tests.zoo import rand, unit_box
 

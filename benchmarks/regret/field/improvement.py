@@ -17,7 +17,7 @@ from benchmarks.regret.field.campaign import Campaign
 from benchmarks.regret.field.landscape import Input, Point
 from benchmarks.regret.field.ours import space_arguments
 from botorch_ovr import SearchSpace, best_points, fit_gp
-from botorch_ovr.posterior.success import Success, noted_successes
+from botorch_ovr.model.success import Success, noted_successes
 
 _EFFORT = {"num_restarts": 10, "raw_samples": 512}
 _SAMPLES = 128

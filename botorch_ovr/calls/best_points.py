@@ -1,0 +1,45 @@
+"""From data to the answer, in one call."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from botorch_ovr._progress import showing
+from botorch_ovr._torch_state import isolated
+from botorch_ovr.calls.data import check_modelled
+from botorch_ovr.calls.prediction import check_predict, predictions
+from botorch_ovr.calls.problem import read_problem
+from botorch_ovr.space.search_space import SearchSpace
+from botorch_ovr.step.stepper import Stepper
+
+
+@isolated
+def best_points(
+    train_X: Any,
+    train_Y: Any,
+    bounds: Any = None,
+    *,
+    space: SearchSpace | None = None,
+    train_Yvar: Any = None,
+    maximize: bool | Sequence[bool | None] | Mapping[str, bool | None] = True,
+    limits: Mapping[Any, tuple[float | None, float | None]] | None = None,
+    predict: bool = False,
+    progress: bool = True,
+) -> Any:
+    """The points that the data recommend. The same data give the same points.
+
+    They keep away from failed experiments, and meet the limits with a probability of 95%. If no
+    point does, the nearest to it is returned, with an `OptimizationWarning`. The arguments are
+    those of `suggest`.
+
+    Returns:
+        One row for one objective. For several, up to 32 rows along the Pareto set: the points at
+        which no objective can improve unless another gets worse. With a named space, a table.
+    """
+    problem = read_problem(train_X, train_Y, train_Yvar, bounds, space, maximize, limits)
+    data, predict = problem.data, check_predict(predict, problem)
+    stepper = Stepper(problem.space, problem.wishes.aims())
+    check_modelled(stepper.without_penalties(data), problem.wishes.names)
+    with showing(progress):
+        model = stepper.fit(data)
+        points = stepper.recommend(data, model)
+    return problem.form.write(points, predictions(model, points, problem) if predict else None)

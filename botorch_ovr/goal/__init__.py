@@ -1,0 +1,1 @@
+"""What is sought of the outcomes: objectives, limits and scalarisations."""

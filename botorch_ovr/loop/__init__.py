@@ -1,1 +1,0 @@
-"""Whole steps and whole runs: fit, suggest, evaluate, recommend."""

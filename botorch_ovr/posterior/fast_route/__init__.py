@@ -1,0 +1,1 @@
+"""Closed forms for an exact GP whose every part we recognise."""

@@ -1,0 +1,1 @@
+"""Any other model with a Gaussian posterior, through `model.posterior`."""

@@ -1,0 +1,1 @@
+"""A whole run: `optimize`, its workers, its journal and its result."""

@@ -1,0 +1,1 @@
+"""Spaces whose inputs have names, and the numbers that stand for their values."""

@@ -1,0 +1,81 @@
+"""The best points that can be trusted: away from failures, likely feasible, and no artefacts."""
+
+import math
+import warnings
+from dataclasses import replace
+
+import torch
+from botorch.exceptions import OptimizationWarning
+from torch import Tensor
+
+from botorch_ovr.goal.goal import Goal
+from botorch_ovr.posterior.latent_gp import LatentGP
+from botorch_ovr.sampling.optima import maximize_mean, maximize_scalarized_mean
+from botorch_ovr.space.candidates import draw_candidates
+from botorch_ovr.space.region import Region
+
+# A safe point is about three times as far from every failure as from some success.
+_SAFE = math.log(0.99)
+# The lead over the best row must be this many σ for each factor of e between the warp's slopes.
+_SIGMAS_FOR_A_BEND, _MOST_SIGMAS = 0.5, 2.0
+
+
+def trusted_best(goal: Goal, region: Region, count: int, probability: float) -> Tensor:
+    """The GP knows nothing of failures, and may extrapolate to an optimum among them."""
+    points, chance = _best(goal, region, count, probability)
+    safe = goal.gp.log_success(points) >= _SAFE
+    if not safe.all():
+        known = replace(region, choices=_safest(goal.gp, region))
+        others, their_chance = _best(goal, known, count, probability)
+        points = torch.cat([points[safe], others[~safe]])
+        chance = torch.cat([chance[safe], their_chance[~safe]])
+    if (chance >= probability).any():
+        return points[chance >= probability]
+    warnings.warn(
+        f"No point meets the constraints with probability {probability}. The nearest to it, "
+        f"which is returned, has {chance.max():.2g}. Gather more data, or lower "
+        "feasible_probability.",
+        OptimizationWarning,
+        stacklevel=4,
+    )
+    return points[chance.argmax()].unsqueeze(0)
+
+
+def _best(goal: Goal, region: Region, count: int, probability: float) -> tuple[Tensor, Tensor]:
+    """The points, and the chance that each meets the constraints."""
+    if goal.is_plain:
+        return _unless_doubtful(
+            maximize_mean(goal, region).unsqueeze(0), goal, region
+        ), goal.gp.like.new_ones(1)
+    return maximize_scalarized_mean(goal, region, count, probability)
+
+
+def _unless_doubtful(point: Tensor, goal: Goal, region: Region) -> Tensor:
+    """`1 x d`: the point, or the best row if the model is not sure enough that it is beaten.
+
+    The more its outcomes had to be warped, the less a function is like a GP, and the more often
+    the peak of the mean is an artefact.
+    """
+    gp, (objective,) = goal.gp, goal.objectives
+    Y, inside = gp.train_Y, region.contains(gp.train_X)
+    if Y is None or not gp.bent[0] or not inside.any():
+        return point
+    X, group = gp.train_X[inside].unique(dim=0, return_inverse=True)
+    gains = Y[inside, 0] * objective.sign * objective.weights
+    row = X[(gains.new_zeros(len(X)).index_add(0, group, gains) / group.bincount()).argmax()]
+    pair = torch.cat([point, row.unsqueeze(0)])
+    covariance = gp.blocks[0].process.anchored(point)(pair.unsqueeze(0))[0][0, 0]
+    std = (covariance.trace() - 2 * covariance[0, 1]).clamp_min(0).sqrt()
+    lead = -gp.mean(pair)[:, 0].diff() * objective.direction.sign()
+    slopes = gp.y_slope(gp.like.new_tensor([[-1e6], [1e6]])).log()
+    sigmas = (_SIGMAS_FOR_A_BEND * slopes.diff(dim=0).abs()).clamp_max(_MOST_SIGMAS)
+    return point if lead > sigmas * std else region.snap(row.unsqueeze(0))
+
+
+def _safest(gp: LatentGP, region: Region) -> Tensor:
+    """The points of the region that have succeeded, or else those farthest from failing."""
+    good = gp.successes[0].good.to(gp.like)
+    good = good[region.contains(good)]
+    points = good if len(good) else draw_candidates(region, 1024)
+    log_chance = gp.log_success(points)
+    return points[log_chance >= log_chance.quantile(0.75).clamp_max(_SAFE)]
