@@ -13,7 +13,7 @@ from botorch_ovr._arguments import MAX_BATCH, check_count, check_number
 from botorch_ovr._seeding import check_seed, draw_seed
 from botorch_ovr._torch_state import isolated
 from botorch_ovr.calls.outcomes import OutcomeReader
-from botorch_ovr.calls.problem import read_problem
+from botorch_ovr.calls.problem import Problem, read_problem
 from botorch_ovr.run.driver import Driver
 from botorch_ovr.run.evaluation import Evaluator, ExecutorEvaluator, InlineEvaluator
 from botorch_ovr.run.journal import Journal
@@ -145,9 +145,7 @@ def optimize(
         )
     seed = check_seed(seed)
     # Only a journal needs the description, which takes time for many choices.
-    described = (
-        {} if journal is None else describe_space(space) | describe_names(form.schema, names)
-    )
+    described = {} if journal is None else _describe(problem)
     # One seed also without the user's, so that all design points come from one sequence.
     start = Header(described, aims.maximize, draw_seed() if seed is None else seed, problem.data)
     file = None if journal is None else Journal(journal, start)
@@ -166,3 +164,16 @@ def optimize(
         else ExecutorEvaluator(objective, run.record, reader, executor)
     )
     return Driver(run, evaluator, file).finish(budget, q, callback, progress=progress)
+
+
+def _describe(problem: Problem) -> dict[str, Any]:
+    """What a journal must agree on. A part that the problem lacks is left out."""
+    schema = problem.form.schema
+    selections = schema.selections if schema and region_of(problem.space).choices is None else ()
+    barred = sorted(
+        sorted([entry.input, list(map(list, entry.spans))] for entry in selection.entries)
+        for selection in selections
+        if not selection.kept
+    )
+    described = describe_space(problem.space) | describe_names(schema, problem.wishes.names)
+    return described | ({"ruled-out rows": barred} if barred else {})

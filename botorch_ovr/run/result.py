@@ -13,7 +13,7 @@ from botorch_ovr.posterior.coding import note_coding
 from botorch_ovr.posterior.snapshot import cast_copy
 from botorch_ovr.run.pickling import pack, portable_error, unpack
 from botorch_ovr.run.stopping import StoppingRule
-from botorch_ovr.space.search_space import SearchSpace, in_space_dtype
+from botorch_ovr.space.search_space import SearchSpace, in_space_dtype, region_of
 from botorch_ovr.step.stepper import Stepper
 from botorch_ovr.tables.frames import default_kind, make_table
 
@@ -54,7 +54,7 @@ class Result:
         flags = stepper.aims.maximize
         self.maximize = flags[0] if len(flags) == 1 else list(flags)
         self.regret, self.converged = dict(rule.history), rule.met
-        self._data, self._within_limits = data, stepper.aims.within_limits(data.Y)
+        self._data, self._within_limits = data, eligible(data, stepper)
         self._stepper = stepper
 
     @cached_property
@@ -100,6 +100,12 @@ class Result:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(unpack(state))
+
+
+def eligible(data: Observations, stepper: Stepper) -> Tensor:
+    """Which rows may count as the best: those within the limits, and within any selection."""
+    region, met = region_of(stepper.space), stepper.aims.within_limits(data.Y)
+    return met if region.whole is None else met & region.contains(data.X)
 
 
 def _narrowed(tensor: Tensor, space: SearchSpace) -> Tensor:

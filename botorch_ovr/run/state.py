@@ -12,7 +12,7 @@ from botorch_ovr.calls.problem import Form
 from botorch_ovr.calls.regret import sample_regret
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.run.evaluation import Evaluation
-from botorch_ovr.run.result import Result
+from botorch_ovr.run.result import Result, eligible
 from botorch_ovr.run.stopping import StoppingRule
 from botorch_ovr.search.proposal import SpaceExhaustedError
 from botorch_ovr.space.search_space import in_space_dtype, region_of
@@ -117,7 +117,7 @@ class Run:
 
     def summary(self) -> dict[str, str]:
         aims, failed, best = self._stepper.aims, len(self.data.failed_X), {}
-        Y = self.data.Y[aims.within_limits(self.data.Y)]
+        Y = self.data.Y[eligible(self.data, self._stepper)]
         for j in aims.objectives if len(Y) else ():
             name = (
                 "best"

@@ -21,6 +21,10 @@ _ATTEMPTS = 3
 _SAMPLE_ROUNDS = 8
 
 
+class EmptyRegionError(InputDataError):
+    """No feasible point was found."""
+
+
 def draw_candidates(region: Region, count: int) -> Tensor:
     """`count` feasible points, or fewer if the region is small or very thin. Never none."""
     if region.points is not None:
@@ -35,13 +39,21 @@ def draw_candidates(region: Region, count: int) -> Tensor:
     if len(found) == 0:
         searched = region.points is None and region.constraints.nonlinear
         doubt = " A tiny region is also missed if its nonlinear constraint has no gradient."
-        raise InputDataError(
+        raise EmptyRegionError(
             "The space is empty: no point was found that meets its bounds, levels, fixed_features "
             "and constraints together. Relax one of them. (Inequality constraints read "
             "`sum(coefficients * x[indices]) >= rhs` and `function(x) >= 0`.)"
             + (doubt if searched else "")
         )
     return found
+
+
+def is_empty(region: Region) -> bool:
+    try:
+        draw_candidates(region, 1)
+    except EmptyRegionError:
+        return True
+    return False
 
 
 def draw_sample(region: Region, count: int) -> Tensor:

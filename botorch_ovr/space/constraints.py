@@ -20,6 +20,7 @@ class NonlinearConstraint:
     like: Tensor  # the dtype and device in which the user wrote the space
     scale: float = 1.0
     switches: tuple[int, ...] = ()  # the inputs that it counts, if it is flat between jumps
+    batched: bool = False  # whether the function takes `n x d` points too
 
     def __call__(self, X: Tensor) -> Tensor:
         """`n x d -> n`."""
@@ -28,7 +29,7 @@ class NonlinearConstraint:
         points = X.to(self.like)
         try:
             with callers_device():
-                values = torch.vmap(self.function)(points)
+                values = (self.function if self.batched else torch.vmap(self.function))(points)
         except (RuntimeError, ValueError):  # control flow, `.item()` or a plain float
             with callers_device():
                 each = [self.function(x) for x in points]
@@ -131,5 +132,7 @@ class Constraints:
             inside = moved.clamp(bounds[0], bounds[1])
             X[rows] = inside
             free = free & (inside == moved)
+            if step % 6 == 0:
+                unsettled &= (inside != x).any(-1)
             rows, active, free = rows[unsettled], active[unsettled], free[unsettled]
         return X

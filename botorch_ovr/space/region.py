@@ -45,7 +45,8 @@ class Region:
     @cached_property
     def unit(self) -> Tensor:
         """The width, safe to divide by."""
-        return torch.where(self.width > 0, self.width, self.bounds[0].abs().clamp_min(1))
+        fixed = self.bounds[0].abs().clamp_min(1) if self.whole is None else self.whole.unit
+        return torch.where(self.width > 0, self.width, fixed)
 
     @cached_property
     def continuous(self) -> Tensor:

@@ -14,6 +14,7 @@ from botorch_ovr.space import parsing
 from botorch_ovr.space.candidates import draw_candidates, draw_sample
 from botorch_ovr.space.names.declared import read_named
 from botorch_ovr.space.names.listed import read_listed
+from botorch_ovr.space.names.part import read_part
 from botorch_ovr.space.names.schema import Schema
 from botorch_ovr.space.parsing import Levels, LinearConstraints, NonlinearConstraints
 from botorch_ovr.space.region import Region
@@ -123,6 +124,41 @@ class SearchSpace:
                 equality may be off by 2% of its total, as rounded mixtures are.
         """
         schema, region = read_listed(candidates, categories, constraints)
+        return space_of(region, schema)
+
+    @isolated
+    def within(self, selection: Mapping[str, Any]) -> "SearchSpace":
+        """The part of a named space that matches all entries of a selection.
+
+        Only that part is searched. The model covers the whole space, and learns from all its rows.
+
+        Args:
+            selection: For some inputs, a value, a list of values or a `Range`, such as
+                `{"substrate": "B", "ligand": ["XPhos", "SPhos"], "temperature": Range(20, 60)}`.
+
+        Raises:
+            InputDataError: If an entry names no input or value of the space, or leaves nothing.
+        """
+        return self._part([selection], kept=True)
+
+    @isolated
+    def without(self, *selections: Mapping[str, Any]) -> "SearchSpace":
+        """A named space less the rows of each selection. In all else it is like `within`.
+
+        Args:
+            selections: Each rules out the rows that match all its entries, as
+                `{"solvent": "ethanol", "temperature": Range(78, 100)}` does boiling ethanol.
+        """
+        return self._part(selections, kept=False)
+
+    def _part(self, selections: Sequence[Any], *, kept: bool) -> "SearchSpace":
+        if self._schema is None:
+            raise InputDataError(
+                "within and without select by name, and this space has no names. Make it with "
+                "SearchSpace.named or SearchSpace.from_table."
+            )
+        with seeded(0):
+            schema, region = read_part(self._schema, self._region, selections, kept=kept)
         return space_of(region, schema)
 
     @property

@@ -94,7 +94,11 @@ class Ranged:
         if span.step is not None:
             steps = np.rint((values - span.lower) / span.step).tolist()
             return self._at([min(max(int(k), 0), self._last) for k in steps])
-        # A power does not undo a logarithm exactly, which would show at the ends.
+        # A power does not undo a logarithm exactly, which would show at the ends and in 0.3.
+        if span.log:
+            short = np.array([float(f"{value:.12g}") for value in values.tolist()])
+            with np.errstate(divide="ignore"):
+                values = np.where(self.encode(short) == numbers, short, values)
         lower, upper = self.bounds
         values = np.where(numbers >= upper, span.upper, values.clip(span.lower, span.upper))
         return np.where(numbers <= lower, span.lower, values).tolist()

@@ -1,15 +1,17 @@
 """The inputs of a named space: from a table to the model's numbers, and back."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import torch
+from botorch.exceptions import InputDataError
 from torch import Tensor
 
 from botorch_ovr.space.names.columns import Column, Labelled, Ordered, Ranged
 from botorch_ovr.space.names.rules import Rule
+from botorch_ovr.space.names.selection import Selection
 from botorch_ovr.space.region import SAME_POINT, Region
 from botorch_ovr.tables.frames import Cells, Table, make_table
 from botorch_ovr.tables.numbers import read_numbers
@@ -27,6 +29,7 @@ class Schema:
     columns: tuple[Column, ...]
     kind: str
     rules: tuple[Rule, ...] = ()
+    selections: tuple[Selection, ...] = ()  # of a part of a space, whose columns are the whole's
 
     @property
     def coding(self) -> list[list[Any]]:
@@ -44,6 +47,20 @@ class Schema:
         pairs = zip(self.coding, rounded, strict=True)
         return [name for (name, scale, *_), flag in pairs if scale != "linear" or flag]
 
+    def positions(self, argument: str, names: Iterable[Any]) -> list[int]:
+        """Those of the inputs that an argument names."""
+        spellings, positions = Spellings(self.names), []
+        for name in names:
+            if len(found := spellings.find(name)) != 1:
+                raise InputDataError(
+                    f"{argument} names {name!r}, which is no input of the space. Pass one of "
+                    f"{listing(self.names, name)}."
+                )
+            if found[0] in positions:
+                raise InputDataError(f"{argument} names {self.names[found[0]]!r} twice. Keep one.")
+            positions.append(found[0])
+        return positions
+
     def read(self, table: Table) -> tuple[Tensor, np.ndarray]:
         """The `n x d` points of the rows that are not empty, and which rows those are."""
         if len(table) == 0:
@@ -60,19 +77,16 @@ class Schema:
         return torch.from_numpy(X[filled]), filled
 
     def contains(self, table: Table, region: Region) -> np.ndarray:
-        """Whether each row has allowed values, meets the rules, and is among any choices."""
+        """Whether each row has allowed values, meets the rules and selections, and is a choice."""
         inside = np.ones(len(table), dtype=bool)
         values, X = np.zeros((2, len(table), len(self.names)))
         for j, header in enumerate(table.match(self.names) if len(table) else ()):
             column = self.columns[j]
             values[:, j] = _values(column, table.cells(header))
-            X[:, j] = _encoded(column, values[:, j])
+            X[:, j] = _allowed(column, values[:, j])
             inside &= np.isfinite(X[:, j])
-            if not isinstance(column, Labelled):
-                nearest = column.encode(column.decode(X[inside, j]))
-                is_lattice = isinstance(column, Ordered) or column.range.step is not None
-                slack = 0 if is_lattice else SAME_POINT * region.unit[j].item()
-                inside[inside] = np.abs(nearest - X[inside, j]) <= slack
+        for selection in self.selections:
+            inside &= selection.allows(X)
         for rule in self.rules:
             ends = {j: self.columns[j].decode(self.columns[j].bounds) for j in rule.inputs}
             extent = sum(abs(rule.amounts[j]) * (b - a) for j, (a, b) in ends.items())
@@ -97,6 +111,27 @@ class Schema:
         cells = {n: c.decode(x) for n, c, x in zip(self.names, self.columns, numbers, strict=True)}
         cells |= {name: values.tolist() for name, values in (more or {}).items()}
         return make_table(cells, kind or self.kind)
+
+
+def allowed_numbers(column: Column, cells: Cells) -> np.ndarray:
+    """The model's number for each cell, and NaN where the column does not allow the value."""
+    return _allowed(column, _values(column, cells))
+
+
+def _allowed(column: Column, values: np.ndarray) -> np.ndarray:
+    numbers = _encoded(column, values)
+    if isinstance(column, Labelled):
+        return numbers
+    finite, (lower, upper) = np.isfinite(numbers), column.bounds
+    nearest = np.full_like(numbers, np.nan)
+    if isinstance(column, Ordered) or column.range.step is not None:
+        nearest[finite], slack = column.encode(column.decode(numbers[finite])), 0.0
+    else:
+        nearest, slack = (
+            numbers.clip(lower, upper),
+            SAME_POINT * (upper - lower or max(abs(lower), 1)),
+        )
+    return np.where(np.abs(nearest - numbers) <= slack, nearest, np.nan)
 
 
 def _coding(column: Column) -> list[Any]:
@@ -153,7 +188,8 @@ def _why_unreadable(column: Column, value: Any) -> str:
             return f", which could be any of {listing(matches)}. Spell it as one of them."
         return (
             f", an unknown label. The space has {listing(column.labels, value)}. Correct the "
-            "label, add it to the space, or drop the row."
+            "label. If it is right, add it to the space; to learn from its rows and not have it "
+            "proposed, then pass space.without(...) or space.within(...)."
         )
     if isinstance(column, Ranged) and column.range.log:
         return ", but a log scale takes finite numbers above 0. Drop the row, or the log scale."

@@ -17,6 +17,7 @@ _FAR, _NEARLY_ALL = 5, 0.8
 def warn_of_other_units(name: str, X: Tensor, region: Region, schema: Schema | None) -> None:
     if len(X) < _LEAST_ROWS:
         return
+    region = region.whole or region
     lower, upper = region.bounds
     beyond = (lower - X).maximum(X - upper) / region.unit * (region.width > 0)
     farthest = beyond.amax(-1)
