@@ -1,12 +1,13 @@
 """The loop of a run, and its rescue when something is raised."""
 
+import math
 import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from botorch.exceptions import OptimizationWarning
+from botorch.exceptions import InputDataWarning, OptimizationWarning
 from torch import Tensor
 from tqdm.auto import tqdm
 
@@ -35,12 +36,13 @@ class Driver:
         """Go on until the run has `budget` evaluations. Any exception gets a `partial_result`."""
         try:
             try:
-                self._save()
+                self._save(_CALLER)
                 self._run.catch_up(budget, q)
                 done = len(self._run.evaluations)
                 total, hidden = max(budget, done), not progress
                 with tqdm(total=total, initial=done, disable=hidden, unit="evaluation") as bar:
                     self._loop(budget, q, callback, bar)
+                self._save(_CALLER)
                 self._close()
                 return _with_warnings(self._run.result())
             except BaseException as error:
@@ -62,7 +64,7 @@ class Driver:
             wanted = 0 if stopping else min(q, budget - done) - len(pending)
             try:
                 if wanted > 0:
-                    evaluator.submit(run.next_points(wanted, pending))
+                    evaluator.submit(run.next_points(wanted, pending), self._try_to_save)
             except SpaceExhaustedError as error:
                 stopping = True
                 message = f"The run ends early. {error}"
@@ -70,7 +72,7 @@ class Driver:
             if not evaluator.pending:
                 return
             evaluator.collect()
-            self._save()
+            self._save(_CALLER + 1)
             bar.set_postfix(run.summary(), refresh=False)
             bar.update(len(run.evaluations) - done)
             stopping |= run.may_stop()
@@ -79,9 +81,17 @@ class Driver:
                 with callers_state():
                     stopping |= callback(result) is True
 
-    def _save(self) -> None:
+    def _save(self, stacklevel: int) -> None:
+        if (journal := self._journal) is not None:
+            journal.write(self._evaluator.arrived)
+            while journal.notices:
+                warnings.warn(journal.notices.pop(0), InputDataWarning, stacklevel=stacklevel)
+
+    def _try_to_save(self) -> None:
+        """For a worker's thread, or a run that has failed already. `_save` meets the same error."""
         if self._journal is not None:
-            self._journal.write(self._run.evaluations)
+            with suppress(OSError):
+                self._journal.write(self._evaluator.arrived)
 
     def _close(self) -> None:
         if self._journal is not None:
@@ -89,8 +99,7 @@ class Driver:
 
     def _wind_down(self, *, patient: bool) -> None:
         self._evaluator.wind_down(patient=patient)
-        with suppress(OSError):
-            self._save()
+        self._try_to_save()
 
     def _await_workers(self, *, announce: bool) -> None:
         # A new error, here or in the rescue, must not hide the one that ended the run.
@@ -117,7 +126,7 @@ class Driver:
         result = vars(error)["partial_result"] = self._run.result()
         note = f"The {len(result.X)} evaluations so far are in this exception's partial_result. "
         journal = self._journal
-        if journal is not None and journal.count == len(self._run.evaluations):
+        if journal is not None and journal.count >= len(self._run.evaluations):
             note += f"They are in {journal.name} too. To go on, make the same call again."
         else:
             # Printed with the traceback, so that a script that does not catch it loses nothing.
@@ -126,15 +135,22 @@ class Driver:
             note += (
                 f"initial_X={_as_code(result.X)},\ninitial_Y={_as_code(result.Y, outcomes=True)}"
             )
-        error.add_note(note)
+        error.add_note(" ".join([*(journal.notices if journal else ()), note]))
 
 
 def _as_code(values: Any, *, outcomes: bool = False) -> str:
     if isinstance(values, Tensor):
-        text = str((values.squeeze(-1) if outcomes else values).tolist())
-        return text.replace("nan", "float('nan')")
+        return _literal((values.squeeze(-1) if outcomes else values).tolist())
     table = Table("values", values)
-    return str({header: table.cells(header).values for header in table.headers})
+    columns = (f"{name!r}: {_literal(list(table.cells(name).values))}" for name in table.headers)
+    return f"{{{', '.join(columns)}}}"
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_literal, value))}]"
+    is_unwritable = isinstance(value, float) and not math.isfinite(value)
+    return f"float('{value}')" if is_unwritable else repr(value)
 
 
 def _with_warnings(result: Result) -> Result:

@@ -8,6 +8,8 @@ import traceback
 import uuid
 from collections.abc import Callable, Hashable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from functools import partial
+from threading import RLock
 from typing import Any, NamedTuple, Protocol
 
 import torch
@@ -21,11 +23,15 @@ Objective = Callable[[Tensor], Any]
 
 class Evaluation(NamedTuple):
     x: list[float]
-    y: list[float]  # NaN where there is no value
+    y: list[
+        float
+    ]  # NaN for a missing outcome, and infinite for one that says that the point failed
     error: BaseException | None = None
 
 
 Recorder = Callable[[Hashable, Evaluation], None]
+# What a call of the objective gave, and the error, if any, that ends the run.
+_Reading = tuple[list[Evaluation], BaseException | None]
 
 
 class Evaluator(Protocol):
@@ -33,7 +39,12 @@ class Evaluator(Protocol):
     def pending(self) -> list[Tensor]:
         """The points in flight, each `1 x d`."""
 
-    def submit(self, X: Tensor) -> None: ...
+    @property
+    def arrived(self) -> list[Evaluation]:
+        """All that have finished, in the order in which they are, or are going to be, recorded."""
+
+    def submit(self, X: Tensor, on_arrival: Callable[[], None]) -> None:
+        """Another thread calls `on_arrival` if one finishes while this one is busy."""
 
     def collect(self) -> None:
         """Wait until something has been recorded."""
@@ -49,8 +60,13 @@ class InlineEvaluator:
         self._objective, self._record, self._outcomes = objective, record, outcomes
         self.pending: list[Tensor] = []
         self._returned: tuple[object, Tensor, Any] | None = None
+        self._arrived: dict[Hashable, Evaluation] = {}
 
-    def submit(self, X: Tensor) -> None:
+    @property
+    def arrived(self) -> list[Evaluation]:
+        return list(self._arrived.values())
+
+    def submit(self, X: Tensor, on_arrival: Callable[[], None]) -> None:
         self.pending = list(X.split(1))
 
     def collect(self) -> None:
@@ -74,6 +90,7 @@ class InlineEvaluator:
             pairs = zip(X.split(1), values, strict=True)
             found = [row for x, value in pairs for row in _read(x, value, self._outcomes)[0]]
         for row, evaluation in enumerate(found):
+            self._arrived[batch, row] = evaluation
             self._record((batch, row), evaluation)
         self._returned = None
         return malformed
@@ -88,17 +105,30 @@ class ExecutorEvaluator:
         self._outcomes = outcomes
         self._objective, self._record, self._executor = objective, record, executor
         self._futures: dict[Future[Any], Tensor] = {}
+        self._arrived: dict[Future[Any], _Reading] = {}
+        self._arriving = RLock()
 
     @property
     def pending(self) -> list[Tensor]:
         return list(self._futures.values())
 
-    def submit(self, X: Tensor) -> None:
+    @property
+    def arrived(self) -> list[Evaluation]:
+        with self._arriving:
+            return [evaluation for found, _ in self._arrived.values() for evaluation in found]
+
+    def submit(self, X: Tensor, on_arrival: Callable[[], None]) -> None:
+        def receive(x: Tensor, future: Future[Any]) -> None:
+            if not future.cancelled():
+                self._receive(future, x)
+                on_arrival()
+
         for x in X.split(1):
             # Plain lists, since torch would pass tensors between processes as shared memory that
             # dies with its sender. The token stops Dask from answering a repeat from its cache.
             task = (self._objective, x.tolist(), x.dtype, x.device, uuid.uuid4().hex)
-            self._futures[self._executor.submit(_evaluate, *task)] = x
+            self._futures[future := self._executor.submit(_evaluate, *task)] = x
+            future.add_done_callback(partial(receive, x))
 
     def collect(self) -> None:
         wait(self._futures, return_when=FIRST_COMPLETED)
@@ -111,19 +141,29 @@ class ExecutorEvaluator:
             wait(self._futures, return_when=FIRST_COMPLETED)
         self._record_finished()
 
+    def _receive(self, future: Future[Any], x: Tensor) -> None:
+        error = RuntimeError("Cancelled.") if future.cancelled() else future.exception()
+        with self._arriving:
+            if future in self._arrived:
+                return
+            if isinstance(error, BrokenExecutor | KeyboardInterrupt):
+                self._arrived[future] = [], error
+            elif error is None:
+                self._arrived[future] = _read(x, future.result(), self._outcomes)
+            else:
+                nothing = [torch.nan] * self._outcomes.count
+                self._arrived[future] = [Evaluation(x[0].tolist(), nothing, error)], None
+
     def _record_finished(self) -> BaseException | None:
         """Returns the error, if any, that ends the run."""
+        for future, x in self._futures.items():
+            if future.done():  # `wait` returns before the callbacks have run.
+                self._receive(future, x)
+        with self._arriving:
+            new = [item for item in self._arrived.items() if item[0] in self._futures]
         fatal: BaseException | None = None
-        for future in [future for future in self._futures if future.done()]:
-            x, found = self._futures[future], list[Evaluation]()
-            error = RuntimeError("Cancelled.") if future.cancelled() else future.exception()
-            if isinstance(error, BrokenExecutor | KeyboardInterrupt):
-                fatal = error
-            elif error is None:
-                found, malformed = _read(x, future.result(), self._outcomes)
-                fatal = fatal or malformed
-            else:
-                found = [Evaluation(x[0].tolist(), [torch.nan] * self._outcomes.count, error)]
+        for future, (found, error) in new:
+            fatal = error if fatal is None or isinstance(error, KeyboardInterrupt) else fatal
             for evaluation in found:
                 self._record(future, evaluation)
             del self._futures[future]

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,9 +19,12 @@ from botorch_ovr.space.search_space import SearchSpace, region_of
 FORMAT, VERSION = "botorch-ovr journal", 1
 OPENING = json.dumps({"format": FORMAT}).encode()[:-1]
 
+# JSON has no number for these. NaN, a missing outcome, is `null`.
+_UNWRITABLE = {math.inf: "inf", -math.inf: "-inf"}
 _MOST_LISTED = 64
 # Another machine may round a logarithm or a norm differently.
 _ROUNDING = 1e-13
+_STRING = re.compile(rb'"(\\.|[^"\\])*"?')
 
 
 def describe_space(space: SearchSpace) -> dict[str, Any]:
@@ -143,7 +147,6 @@ class Header:
             raise ValueError(f"it has {len(x)} input(s) and {len(y)} outcome(s)")
         if not all(map(math.isfinite, x)):
             raise ValueError("an input is not finite")
-        y = [value if math.isfinite(value) else math.nan for value in y]
         return Evaluation(x, y, RuntimeError(fields["error"]) if "error" in fields else None)
 
 
@@ -152,7 +155,10 @@ MALFORMED = (ValueError, TypeError, KeyError, AttributeError, OverflowError)
 
 def evaluation_fields(evaluation: Evaluation) -> dict[str, Any]:
     x, y, error = evaluation
-    fields = {"x": x, "y": [value if math.isfinite(value) else None for value in y]}
+    fields = {
+        "x": x,
+        "y": [value if math.isfinite(value) else _UNWRITABLE.get(value) for value in y],
+    }
     return fields if error is None else fields | {"error": describe_error(error)}
 
 
@@ -160,7 +166,15 @@ def as_line(fields: dict[str, Any]) -> bytes:
     return json.dumps(fields, allow_nan=False).encode() + b"\n"
 
 
+def is_cut_short(line: bytes) -> bool:
+    """Whether a crash may have left it, open or with zeros. Other damage is for the user to see."""
+    bare = _STRING.sub(b"", line)
+    return b"\0" in line or (not line.endswith(b"\n") and bare.count(b"{") > bare.count(b"}"))
+
+
 def _same(a: Any, b: Any) -> bool:
+    if a is None and b in _UNWRITABLE.values():  # Older journals have `null` for these too.
+        return True
     if isinstance(a, dict) and isinstance(b, dict):
         return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
     if isinstance(a, list | tuple) and isinstance(b, list | tuple):
