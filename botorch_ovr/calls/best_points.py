@@ -22,23 +22,33 @@ def best_points(
     train_Yvar: Any = None,
     maximize: bool | Sequence[bool | None] | Mapping[str, bool | None] = True,
     limits: Mapping[Any, tuple[float | None, float | None]] | None = None,
+    targets: Mapping[Any, float] | None = None,
+    feasible_probability: float = 0.95,
+    learn_failures: bool = True,
+    detect_penalties: bool = True,
     predict: bool = False,
     progress: bool = True,
 ) -> Any:
     """The points that the data recommend. The same data give the same points.
 
-    They keep away from failed experiments, and meet the limits with a probability of 95%. If no
-    point does, the nearest to it is returned, with an `OptimizationWarning`. The arguments are
+    They keep away from failed experiments, and meet the limits with `feasible_probability`, from
+    0.001 to 0.999. If no point does, the nearest to it is returned, with an `OptimizationWarning`.
+    For a target, they have the least expected squared distance from it. The other arguments are
     those of `suggest`.
 
     Returns:
         One row for one objective. For several, up to 32 rows along the Pareto set: the points at
         which no objective can improve unless another gets worse. With a named space, a table.
     """
-    problem = read_problem(train_X, train_Y, train_Yvar, bounds, space, maximize, limits)
+    problem = read_problem(train_X, train_Y, train_Yvar, bounds, space, maximize, limits, targets)
     data, predict = problem.data, check_predict(predict, problem)
-    stepper = Stepper(problem.space, problem.wishes.aims())
-    check_modelled(stepper.without_penalties(data), problem.wishes.names)
+    aims = problem.aims(
+        feasible_probability=feasible_probability,
+        learn_failures=learn_failures,
+        detect_penalties=detect_penalties,
+    )
+    stepper = Stepper(problem.space, aims)
+    check_modelled(stepper.without_penalties(data), problem.stated.names)
     with showing(progress):
         model = stepper.fit(data)
         points = stepper.recommend(data, model)

@@ -1,15 +1,20 @@
 """The user's tensors, arrays or lists, read as observations."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import torch
-from botorch.exceptions import InputDataError
+from botorch.exceptions import InputDataError, InputDataWarning
 from torch import Tensor
 
 from botorch_ovr._arguments import as_floats
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.space.region import Region
+from botorch_ovr.step.aims import Aims
+
+# The usual slips: per cent for fractions, and milli or kilo.
+_FACTORS = (100, 1000, 0.01, 0.001)
 
 
 def read_observations(
@@ -49,6 +54,27 @@ def check_modelled(data: Observations, names: Sequence[str] | None) -> None:
             f"train_Y has no usable value in column {names[column] if names else column!r}: every "
             "experiment failed, or lacks that outcome. Call suggest for more points to try."
         )
+
+
+def warn_of_aims_in_other_units(aims: Aims, Y: Tensor, names: Sequence[str] | None) -> None:
+    """Of a limit or target far beyond all values, which a usual factor would put among them."""
+    stated = [("limits", j, end) for j, ends in aims.limits.items() for end in ends if end]
+    for argument, j, value in stated + [("targets", *item) for item in aims.targets.items()]:
+        seen = Y[Y[:, j].isfinite() & (Y[:, j] != 0), j]
+        if len(seen) < 3 or (seen * value <= 0).any():
+            continue
+        ratios = seen / value
+        low, middle, high = ratios.min(), ratios.median(), ratios.max()
+        is_far = high < 1 / 30 or (low > 1 and middle > 30)
+        for factor in (f for f in _FACTORS if is_far and low / 2 <= f <= 2 * high):
+            warnings.warn(
+                f"{argument}[{names[j] if names else j!r}] has {value:g}, but the values of that "
+                f"outcome lie between {seen.min():g} and {seen.max():g}. Check the units: "
+                f"{value * factor:g} may be meant.",
+                InputDataWarning,
+                stacklevel=5,
+            )
+            break
 
 
 def _as_noise(value: Any, Y: Tensor) -> Tensor:

@@ -8,6 +8,7 @@ import torch
 from botorch.exceptions import InputDataError
 from torch import Tensor
 
+from botorch_ovr._arguments import check_probability
 from botorch_ovr._torch_state import callers_device
 from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.posterior.marginals import Marginals, even_normals
@@ -16,6 +17,8 @@ Constraints = Sequence[Callable[[Tensor], Tensor]]
 
 _REGRESSION_SAMPLES = 128
 _POINTS_AT_ONCE = 1024
+# The probability comes from samples, and a rarer violation would take too many.
+_LEAST_TAIL = 0.001
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,15 @@ def read_constraints(gp: LatentGP, constraints: Any) -> OutcomeConstraints | Non
             "belong in a SearchSpace."
         )
     return OutcomeConstraints(gp, tuple(constraints)) if constraints else None
+
+
+def check_feasible_probability(value: Any) -> float:
+    probability = check_probability("feasible_probability", value)
+    if not _LEAST_TAIL <= probability <= 1 - _LEAST_TAIL:
+        raise InputDataError(
+            f"feasible_probability is {value!r}. Pass {_LEAST_TAIL} to {1 - _LEAST_TAIL}."
+        )
+    return probability
 
 
 def _evaluate(index: int, function: Callable[[Tensor], Tensor], Y: Tensor) -> Tensor:

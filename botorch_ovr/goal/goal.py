@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -12,9 +13,16 @@ from torch import Tensor
 
 from botorch_ovr._arguments import as_floats
 from botorch_ovr.goal.feasibility import OutcomeConstraints, read_constraints
-from botorch_ovr.goal.objective import Objective, read_objective, weighted_objective
+from botorch_ovr.goal.objective import (
+    Objective,
+    Target,
+    distance_objective,
+    read_objective,
+    weighted_objective,
+)
 from botorch_ovr.posterior.input_warnings import warn_if_negated, warn_if_turned_around
 from botorch_ovr.posterior.latent_gp import LatentGP
+from botorch_ovr.posterior.marginals import Marginals
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,25 @@ class Goal:
         """The objectives in the units of Y: `... x m -> ... x K`."""
         return torch.stack([objective.value(latent) for objective in self.objectives], dim=-1)
 
+    def judged(self, X: Tensor) -> Tensor:
+        """The latent outputs (`n x m`) by which to recommend among `n x d` points.
+
+        They are the mean, but a target is hit only as surely as the outcome is known.
+        """
+        distances = [objective for objective in self.objectives if objective.is_distance]
+        if not distances:
+            return self.gp.mean(X)
+        means, roots = self._marginals(X)
+        mean = means.mean(0)
+        std = (roots.square().sum(-1) + (means - mean).square()).mean(0).sqrt()
+        for objective in distances:
+            mean = objective.hedged(mean, std)
+        return mean
+
+    @cached_property
+    def _marginals(self) -> Marginals:
+        return Marginals(self.gp, self.gp.train_X[:1])
+
     @property
     def signs(self) -> Tensor:
         """1 for each objective that is maximised, and -1 for the others."""
@@ -62,7 +89,8 @@ def read_goal(
     gp: LatentGP, posterior_transform: PosteriorTransform | None, maximize: bool, constraints: Any
 ) -> Goal:
     objective = read_objective(gp, posterior_transform, maximize)
-    warn_if_turned_around(gp.noted_direction, bool(objective.sign * objective.weights[0] > 0))
+    if not objective.is_distance:
+        warn_if_turned_around(gp.noted_direction, bool(objective.sign * objective.weights[0] > 0))
     return Goal((objective,), read_constraints(gp, constraints))
 
 
@@ -75,6 +103,10 @@ def read_pareto_goal(
             "constraints is given, but objectives is not, so each output would be optimised. Pass "
             "the indices of the outputs to optimise, such as objectives=[0, 1]."
         )
+    entries = objectives if isinstance(objectives, list) else []
+    targets = {k: entry for k, entry in enumerate(entries) if isinstance(entry, Target)}
+    if targets:
+        objectives = [getattr(entry, "output", entry) for entry in entries]
     weights = _objective_weights(gp, objectives)
     count = len(weights)
     several = isinstance(maximize, Sequence) and not isinstance(maximize, str)
@@ -91,8 +123,10 @@ def read_pareto_goal(
                 "worst value of interest for each, and name the outputs in objectives."
             )
     read = (
-        weighted_objective(gp, row, 0.0, flag, "objectives")
-        for row, flag in zip(weights, flags, strict=True)
+        distance_objective(gp, targets[k])
+        if k in targets
+        else weighted_objective(gp, row, 0.0, flag, "objectives")
+        for k, (row, flag) in enumerate(zip(weights, flags, strict=True))
     )
     goal = Goal(tuple(read), outcome_constraints, ref_point)
     if ref_point is not None and len(gp.train_X):

@@ -1,6 +1,6 @@
-"""The one number to optimise, as a linear function of a model's latent outputs."""
+"""The one number to optimise, a sum of a model's outputs, or the distance of one from a target."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import torch
@@ -17,8 +17,16 @@ _PROBES = 8
 
 
 @dataclass(frozen=True)
+class Target:
+    """The distance of one output from a value, as a `posterior_transform` or among `objectives`."""
+
+    output: int
+    value: float
+
+
+@dataclass(frozen=True)
 class Objective:
-    """`weights @ Y + offset`, to be maximised or minimised."""
+    """`weights @ Y + offset`, or its size if `is_distance`, to be maximised or minimised."""
 
     gp: LatentGP
     weights: Tensor  # m
@@ -27,12 +35,14 @@ class Objective:
     # `m`. Its product with the latent outputs rises as the objective improves, and has the σ of
     # the objective before any nonlinear outcome transform.
     direction: Tensor
+    is_distance: bool = False
 
     @cached_property
     def follows_direction(self) -> bool:
-        """False for a sum of warped outputs, where `direction` is only right at the best values."""
+        """False for a distance or a sum of warped outputs: `direction` is only right in places."""
         used = self.weights.nonzero().flatten().tolist()
-        return len(used) == 1 or not any(self.gp.warped[j] for j in used)
+        is_linear = len(used) == 1 or not any(self.gp.warped[j] for j in used)
+        return is_linear and not self.is_distance
 
     def rank(self, latent: Tensor) -> Tensor:
         """A number that rises as the objective improves: `... x m -> ...`."""
@@ -40,13 +50,32 @@ class Objective:
 
     def value(self, latent: Tensor) -> Tensor:
         """In the units of Y: `... x m -> ...`."""
+        total = self._total(latent)
+        return total.abs() if self.is_distance else total
+
+    def hedged(self, mean: Tensor, std: Tensor) -> Tensor:
+        """`n x m` latent means, moved from a target to their root mean square distance from it."""
+        step = std * self.weights
+        gap, spread = self._total(mean), (self._total(mean + step) - self._total(mean - step)) / 2
+        further = gap.hypot(spread).copysign(gap) - gap
+        return mean + step * (further / spread.where(spread != 0, 1.0)).unsqueeze(-1)
+
+    def _total(self, latent: Tensor) -> Tensor:
         used = self.weights != 0
         return self.gp.to_y(latent)[..., used] @ self.weights[used] + self.offset
 
 
+def distance_objective(gp: LatentGP, target: Target) -> Objective:
+    weights = torch.eye(gp.num_outputs).to(gp.like)[target.output]
+    signed = weighted_objective(gp, weights, -target.value, False, "targets")
+    return replace(signed, is_distance=True)
+
+
 def read_objective(
-    gp: LatentGP, posterior_transform: PosteriorTransform | None, maximize: bool
+    gp: LatentGP, posterior_transform: PosteriorTransform | Target | None, maximize: bool
 ) -> Objective:
+    if isinstance(posterior_transform, Target):
+        return distance_objective(gp, posterior_transform)
     weights, offset = _read_weights(gp, posterior_transform)
     return weighted_objective(gp, weights, offset, maximize, "posterior_transform")
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from botorch_ovr._torch_state import isolated
-from botorch_ovr.plotting.canvas import DATA, MODEL, OPTIMA, array, axes_or_new
+from botorch_ovr.plotting.canvas import CHOICE, DATA, MODEL, OPTIMA, array, axes_or_new
 from botorch_ovr.run.result import Result
 
 
@@ -17,17 +17,24 @@ from botorch_ovr.run.result import Result
 def plot_progress(result: Result, *, ax: Axes | None = None) -> Axes:
     """Draw each evaluation of `optimize`, the best so far, and the failures.
 
-    Of several objectives it shows the first. Only rows within the limits count as the best.
+    Of several objectives it shows the first. Only rows within the limits count as the best. For a
+    target, the best is the nearest to it.
     """
     flags = _checked(result).maximize
     flags = flags if isinstance(flags, list) else [flags]
-    column = next(j for j, flag in enumerate(flags) if flag is not None)
+    column = next(j for j, flag in enumerate(flags) if flag is not None or j in result._targets)
     y, maximize = array(result._data.Y[:, column]), flags[column]
     allowed = result._within_limits
     ax, count, failed = axes_or_new(ax), np.arange(1, len(y) + 1), np.isnan(y)
-    best = (np.fmax if maximize else np.fmin).accumulate(
-        y if allowed is None else np.where(array(allowed), y, np.nan)
+    counted, target = (
+        y if allowed is None else np.where(array(allowed), y, np.nan),
+        result._targets.get(column),
     )
+    losses = np.abs(counted - target) if target is not None else -counted if maximize else counted
+    leader = np.maximum.accumulate((losses == np.fmin.accumulate(losses)) * (count - 1))
+    best = counted[leader]
+    if target is not None:
+        ax.axhline(target, color=CHOICE, ls=":", label="target")
     ax.plot(count, y, "o", color=DATA, ms=3, alpha=0.5, label="observed")
     ax.step(count, best, where="post", color=MODEL, label="best so far")
     if failed.any():

@@ -22,6 +22,7 @@ from botorch_ovr.run.result import Result
 from botorch_ovr.run.state import Run
 from botorch_ovr.run.stopping import StoppingRule
 from botorch_ovr.space.search_space import SearchSpace, region_of
+from botorch_ovr.step.aims import Aims
 from botorch_ovr.step.design import default_design_size
 from botorch_ovr.step.stepper import AcquisitionFactory, Stepper
 
@@ -38,6 +39,11 @@ def optimize(
     initial_Y: Any = None,
     maximize: bool | Sequence[bool | None] | Mapping[str, bool | None] = True,
     limits: Mapping[Any, tuple[float | None, float | None]] | None = None,
+    targets: Mapping[Any, float] | None = None,
+    shared: Sequence[str | int] | None = None,
+    feasible_probability: float = 0.95,
+    learn_failures: bool = True,
+    detect_penalties: bool = True,
     journal: str | os.PathLike[str] | None = None,
     seed: int | None = None,
     progress: bool = True,
@@ -76,6 +82,11 @@ def optimize(
         initial_Y: Their values, with NaN for failures.
         maximize: False seeks the minimum. For several outcomes, a list or a dict as in `suggest`.
         limits: As in `suggest`.
+        targets: Likewise.
+        shared: Likewise. With an `executor`, a batch begins when the last one is complete.
+        feasible_probability: With which `best_x` must meet the limits, as in `best_points`.
+        learn_failures: As in `suggest`.
+        detect_penalties: Likewise.
         journal: The path of a text file that gets each evaluation before the next step begins. If
             the file exists, the run goes on from it.
         seed: Fixes the run. By default it draws from torch's global generator.
@@ -116,13 +127,14 @@ def optimize(
     if (initial_X is None) != (initial_Y is None):
         raise InputDataError("initial_X and initial_Y go together. Pass both, or neither.")
     X, Y = ([], []) if initial_X is None else (initial_X, initial_Y)
-    problem = read_problem(X, Y, None, bounds, space, maximize, limits, prefix="initial")
-    space, form, names, aims = (
-        problem.space,
-        problem.form,
-        problem.wishes.names,
-        problem.wishes.aims(),
+    problem = read_problem(X, Y, None, bounds, space, maximize, limits, targets, prefix="initial")
+    space, form, names = problem.space, problem.form, problem.stated.names
+    aims = problem.aims(
+        feasible_probability=feasible_probability,
+        learn_failures=learn_failures,
+        detect_penalties=detect_penalties,
     )
+    inputs = form.shared(shared)
     budget, q = check_count("budget", budget, least=0), check_count("q", q, most=MAX_BATCH)
     if num_initial is not None:
         num_initial = check_count("num_initial", num_initial, least=0)
@@ -141,11 +153,12 @@ def optimize(
     rule = StoppingRule(track_regret, stop_regret, stop_probability)
     if rule.active and not aims.is_plain:
         raise InputDataError(
-            "track_regret and stop_regret need one outcome without limits. Leave them out."
+            "track_regret and stop_regret need one outcome without limits or a target. Leave them "
+            "out."
         )
     seed = check_seed(seed)
     # Only a journal needs the description, which takes time for many choices.
-    described = {} if journal is None else _describe(problem)
+    described = {} if journal is None else _describe(problem, aims)
     # One seed also without the user's, so that all design points come from one sequence.
     start = Header(described, aims.maximize, draw_seed() if seed is None else seed, problem.data)
     file = None if journal is None else Journal(journal, start)
@@ -154,7 +167,16 @@ def optimize(
         num_initial = default_design_size(region_of(space), len(start.initial) + budget)
     seed = start.seed if seed is None else seed
     run = Run(
-        stepper, start.initial, earlier, observation_noise, num_initial, seed, rule, form, names
+        stepper,
+        start.initial,
+        earlier,
+        observation_noise,
+        num_initial,
+        seed,
+        rule,
+        form,
+        names,
+        inputs,
     )
     objective = objective if form.schema is None else partial(form.call, objective)
     reader = OutcomeReader(len(aims.maximize), names)
@@ -166,7 +188,7 @@ def optimize(
     return Driver(run, evaluator, file).finish(budget, q, callback, progress=progress)
 
 
-def _describe(problem: Problem) -> dict[str, Any]:
+def _describe(problem: Problem, aims: Aims) -> dict[str, Any]:
     """What a journal must agree on. A part that the problem lacks is left out."""
     schema = problem.form.schema
     selections = schema.selections if schema and region_of(problem.space).choices is None else ()
@@ -175,5 +197,6 @@ def _describe(problem: Problem) -> dict[str, Any]:
         for selection in selections
         if not selection.kept
     )
-    described = describe_space(problem.space) | describe_names(schema, problem.wishes.names)
-    return described | ({"ruled-out rows": barred} if barred else {})
+    described = describe_space(problem.space) | describe_names(schema, problem.stated.names)
+    parts = {"ruled-out rows": barred, "targets": {str(j): t for j, t in aims.targets.items()}}
+    return described | {name: part for name, part in parts.items() if part}

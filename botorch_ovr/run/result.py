@@ -1,6 +1,8 @@
 """What a run has found."""
 
+from collections.abc import Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 from botorch.models.model import Model
@@ -26,12 +28,15 @@ class Result:
         Y: `n x m`, their outcomes. A failed evaluation is NaN. If they were keyed by name, a table.
         errors: For each row that failed in a worker, the exception.
         maximize: Whether the run sought the maximum. With several outcomes, one entry for each.
+            It is None for an outcome that has a target, or only limits.
         regret: If it was tracked: for each number of evaluations, samples of the regret of the
             recommendation at that time.
         converged: Whether the latest of them meet `stop_regret`.
     """
 
-    _within_limits: Tensor | None = None  # older pickles lack it
+    # Older pickles lack these.
+    _within_limits: Tensor | None = None
+    _targets: Mapping[int, float] = MappingProxyType({})
 
     def __init__(
         self,
@@ -55,7 +60,7 @@ class Result:
         self.maximize = flags[0] if len(flags) == 1 else list(flags)
         self.regret, self.converged = dict(rule.history), rule.met
         self._data, self._within_limits = data, eligible(data, stepper)
-        self._stepper = stepper
+        self._stepper, self._targets = stepper, stepper.aims.targets
 
     @cached_property
     @isolated
@@ -96,6 +101,7 @@ class Result:
         # The stepper holds the user's functions, which may not pickle.
         names = ("X", "Y", "maximize", "regret", "converged", "_data", "_within_limits")
         state = {name: getattr(self, name) for name in names} | pack(self, ("model", "best_x"))
+        state["_targets"] = dict(self._targets)
         return state | {"errors": {row: portable_error(e) for row, e in self.errors.items()}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -26,6 +26,7 @@ class Run:
         initial: The data that the user brought.
         earlier: What the run had evaluated when it was interrupted.
         names: Those of the outcomes, if the user keyed them by name.
+        shared: The inputs that take one value in each batch.
     """
 
     def __init__(
@@ -39,8 +40,9 @@ class Run:
         rule: StoppingRule,
         form: Form,
         names: tuple[str, ...] | None,
+        shared: Sequence[int] = (),
     ) -> None:
-        self._form, self._names = form, names
+        self._form, self._names, self._shared = form, names, shared
         self._stepper, self._noise, self._design_size = stepper, noise, design_size
         self._seed, self._rule = seed, rule
         self._recorded: dict[Hashable, Evaluation] = dict(enumerate(earlier))
@@ -68,28 +70,34 @@ class Run:
         if len(self._recorded) < budget:
             steps = (self.data[:n] for n in range(self._first, len(self.data), q))
             with seeded(self._seed):
-                self._stepper.replay(d for d in steps if len(d.successes) + q > self._design_size)
+                self._stepper.replay(
+                    d
+                    for d in steps
+                    if len(d.successes) + (1 if self._shared else q) > self._design_size
+                )
 
     def next_points(self, count: int, in_flight: list[Tensor]) -> Tensor:
         """Up to `count` points, in the dtype of the space."""
         data, region = self.data, region_of(self._stepper.space)
         points = data.X[:0]
+        if self._shared and in_flight:
+            return in_space_dtype(self._stepper.space, points)
         pending = torch.cat([points, *(x.to(points) for x in in_flight)])
         missing = self._design_size - len(data.successes) - len(pending)
         informed = data.has_every_outcome
         try:
             if missing > 0 or not informed:
-                size = min(count, missing) if informed else count
+                size = min(count, missing) if informed and not self._shared else count
                 with seeded(self._seed):
-                    points = design_points(region, size, torch.cat([data.X, pending]))
+                    points = design_points(region, size, torch.cat([data.X, pending]), self._shared)
         except SpaceExhaustedError:
             if not informed:
                 raise
         try:
-            if len(points) < count and informed:
+            if len(points) < (1 if self._shared else count) and informed:
                 with seeded(step_seed(self._seed, len(data) + len(pending))):
                     more = self._stepper.propose(
-                        data, torch.cat([pending, points]), count - len(points)
+                        data, torch.cat([pending, points]), count - len(points), shared=self._shared
                     )
                 points = torch.cat([points, more.to(points)])
         except SpaceExhaustedError:
@@ -124,7 +132,11 @@ class Run:
                 if len(aims.objectives) == 1
                 else f"best {self._names[j] if self._names else j}"
             )
-            best[name] = f"{Y[:, j].max() if aims.maximize[j] else Y[:, j].min():.6g}"
+            y = Y[:, j]
+            losses = (
+                (y - aims.targets[j]).abs() if j in aims.targets else -y if aims.maximize[j] else y
+            )
+            best[name] = f"{y[losses.argmin()]:.6g}"
         return best | ({"failed": str(failed)} if failed else {})
 
     def _observations(self, X: Tensor, Y: Tensor) -> Observations:

@@ -44,8 +44,9 @@ class SpaceExhaustedError(InputDataError):
 
     def __init__(self) -> None:
         super().__init__(
-            "No point of the space is left: each has been observed or is pending. Widen the space, "
-            "or, if repeating an observation is worthwhile, state its noise variance."
+            "No point of the space is left: each has been observed, has failed or is pending. "
+            "Widen the space, or, if repeating an observation is worthwhile, state its noise "
+            "variance."
         )
 
 

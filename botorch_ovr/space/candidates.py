@@ -6,6 +6,7 @@ from botorch.exceptions import InputDataError
 from torch import Tensor
 
 from botorch_ovr._seeding import rand, randperm, sobol
+from botorch_ovr.space.balance import balanced
 from botorch_ovr.space.neighbours import Neighbourhood, best_of_each
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.switches import switch_off
@@ -60,18 +61,18 @@ def draw_sample(region: Region, count: int) -> Tensor:
     """Exactly `count` feasible points, with repeats only where no others were found."""
     points = draw_candidates(region, count)
     for _ in range(_SAMPLE_ROUNDS if region.points is None else 0):
-        points = _distinct(points)
+        points = points[first_of_each(points)]
         if len(points) >= count:
             break
         points = torch.cat([points, draw_candidates(region, max(count, _POPULATION))])
-    points = _distinct(points)
+    points = balanced(region, points[first_of_each(points)][:count], points[:0])
     return points[torch.arange(count, device=points.device) % len(points)]
 
 
-def _distinct(X: Tensor) -> Tensor:
-    """The first of each set of equal rows, in their order."""
+def first_of_each(X: Tensor) -> Tensor:
+    """The index of the first of each set of equal rows, in their order."""
     first = np.unique(X.numpy(force=True), axis=0, return_index=True)[1]
-    return X[torch.as_tensor(np.sort(first), device=X.device)]
+    return torch.as_tensor(np.sort(first), device=X.device)
 
 
 def _feasible_points(region: Region, size: int) -> Tensor:

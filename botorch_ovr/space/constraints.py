@@ -19,8 +19,13 @@ class NonlinearConstraint:
     function: Callable[[Tensor], Tensor]
     like: Tensor  # the dtype and device in which the user wrote the space
     scale: float = 1.0
-    switches: tuple[int, ...] = ()  # the inputs that it counts, if it is flat between jumps
+    switches: tuple[int, ...] = ()  # the inputs that it counts
+    sloped: bool = False  # whether it has a gradient even so
     batched: bool = False  # whether the function takes `n x d` points too
+
+    @property
+    def is_flat(self) -> bool:
+        return bool(self.switches) and not self.sloped
 
     def __call__(self, X: Tensor) -> Tensor:
         """`n x d -> n`."""
@@ -37,7 +42,7 @@ class NonlinearConstraint:
         return (values.reshape(len(X)).to(X) / self.scale).nan_to_num(nan=-1.0)
 
     def with_gradient(self, X: Tensor) -> tuple[Tensor, Tensor]:
-        if self.switches:
+        if self.is_flat:
             return self(X).detach(), torch.zeros_like(X)
         with torch.enable_grad():
             X = X.detach().requires_grad_()
@@ -106,8 +111,8 @@ class Constraints:
         `movable`, `d` or `n x d`, weighs how readily each input moves, and 0 holds it. A point may
         stay infeasible, so check the result.
         """
-        if any(c.switches for c in self.nonlinear):
-            sloped = tuple(c for c in self.nonlinear if not c.switches)
+        if any(c.is_flat for c in self.nonlinear):
+            sloped = tuple(c for c in self.nonlinear if not c.is_flat)
             return replace(self, nonlinear=sloped).project(X, bounds, movable)
         if len(self) == 0 or not movable.any():
             return X

@@ -169,7 +169,7 @@ def _check_inside(name: str, region: Region, j: int, values: Tensor) -> None:
         )
 
 
-def _parse_index(name: str, index: Any, dim: int) -> int:
+def parse_index(name: str, index: Any, dim: int) -> int:
     try:
         j = operator.index(index)
     except TypeError:
@@ -185,7 +185,7 @@ def _by_input(name: str, mapping: Any, dim: int) -> dict[int, Any]:
             f"{name} is a {type(mapping).__name__}. Pass a dict from the index of an input to "
             "what it may take."
         )
-    return {_parse_index(name, j, dim): value for j, value in (mapping or {}).items()}
+    return {parse_index(name, j, dim): value for j, value in (mapping or {}).items()}
 
 
 def _parse_linear(name: str, constraint: Any, region: Region) -> tuple[Tensor, float]:
@@ -202,7 +202,7 @@ def _parse_linear(name: str, constraint: Any, region: Region) -> tuple[Tensor, f
         )
     row = torch.zeros_like(region.width)
     for index, coefficient in zip(indices.tolist(), coefficients, strict=True):
-        row[_parse_index(name, index, region.dim)] += coefficient
+        row[parse_index(name, index, region.dim)] += coefficient
     return row, check_number(f"The rhs of {name}", constraint[2], least=-math.inf)
 
 

@@ -1,6 +1,6 @@
 """A validated search space, in the form that the algorithms use."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -136,6 +136,14 @@ class Region:
             return region
         choices = self.choices.clamp(region.bounds[0], region.bounds[1]).unique(dim=0)
         return replace(region, choices=choices[region.satisfies(choices)])
+
+    def sharing(self, inputs: Sequence[int], point: Tensor) -> "Region":
+        """The part of the region that agrees with one of its points in these inputs."""
+        region = self.with_levels({j: point[j, None] for j in inputs}, ordered=True)
+        if self.choices is None:
+            return region
+        agree = (self.choices == point)[:, list(inputs)].all(-1)
+        return replace(region, choices=self.choices[agree])
 
     def with_conditions(self, cases: Mapping[int, Cases]) -> "Region":
         """The same region, in which each of these inputs is active only in its cases."""

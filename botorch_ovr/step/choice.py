@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -9,6 +10,7 @@ from torch import Tensor
 from botorch_ovr._arguments import MAX_BATCH
 from botorch_ovr.acquisition.base import VarianceReduction
 from botorch_ovr.model.observations import Observations
+from botorch_ovr.search.plate import propose_plate
 from botorch_ovr.search.proposal import SpaceExhaustedError, propose
 from botorch_ovr.space.candidates import draw_candidates
 from botorch_ovr.space.region import Region
@@ -37,6 +39,7 @@ def choose_points(
         acquisition: It already counts the `pending` points.
         avoid: More points that must not be proposed.
         may_repeat: False for a host that rejects all repeats.
+        shared: The inputs that take one value for all the points.
 
     Raises:
         SpaceExhaustedError: If not even one point is left.
@@ -53,12 +56,19 @@ def choose_points(
                 torch.cat([pending.to(points), points])[count - MAX_BATCH - 1 :]
             )
         plan = acquisition.prepare_search(region)
+        if shared and len(points):
+            plan = replace(plan, region=plan.region.sharing(shared, points[0].to(plan.hints)))
+        search = (
+            partial(propose_plate, shared=shared)
+            if shared and q > 1 and not len(points)
+            else propose
+        )
         try:
-            return propose(acquisition, plan, count, avoid=avoid, distinct=distinct).to(points)
+            return search(acquisition, plan, count, avoid=avoid, distinct=distinct).to(points)
         except SpaceExhaustedError:
             return points[:0]
 
-    if count := points_elsewhere(acquisition, region, len(data) + len(pending), q):
+    if not shared and (count := points_elsewhere(acquisition, region, len(data) + len(pending), q)):
         other = acquisition_elsewhere(acquisition, region, pending)
         points = points if other is None else add(other, count, taken, distinct=True)
     if len(points) < q:

@@ -14,6 +14,8 @@ from botorch_ovr.tables.spelling import trimmed
 
 _NO_VALUE = {"na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
 _TRUTH = {"true": 1.0, "false": 0.0}
+# A spreadsheet stores what it shows as 74% as 0.74, and a yield may be a little over 100%.
+_LARGEST_FRACTION = 2
 
 
 def _pattern(point: str, separators: str) -> re.Pattern[str]:
@@ -38,12 +40,15 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real | Decimal) and not isinstance(value, bool)
 
 
-def read_numbers(cells: Cells, upper: float | None = None) -> np.ndarray:
+def read_numbers(
+    cells: Cells, upper: float | None = None, remedy: str = "Write the number alone."
+) -> np.ndarray:
     """The numbers of a column, with NaN where there is none.
 
     Args:
         cells: The column.
         upper: The greatest value expected. If it is at most 1, then 45% may mean 0.45.
+        remedy: For a cell that holds something else.
     """
     if set(map(type, cells.values)) <= {float, int, bool, type(None)}:
         return np.array(cells.values, dtype=np.float64)
@@ -57,9 +62,7 @@ def read_numbers(cells: Cells, upper: float | None = None) -> np.ndarray:
             numbers[row] = by_point.get(mark, next(iter(by_point.values())))
             per_cent[row] = texts[value].per_cent
         elif value is not None and _cleaned(str(value)) not in _NO_VALUE:
-            raise cells.error(
-                row, ", which is not a number. Write the number alone, or leave the cell empty."
-            )
+            raise cells.error(row, f", which is not a number. {remedy}")
     return _scaled(cells, numbers, per_cent, upper) if per_cent.any() else numbers
 
 
@@ -126,6 +129,7 @@ def _scaled(
 ) -> np.ndarray:
     """45% is 45, unless the column is one of fractions."""
     signed, bare = np.abs(numbers[per_cent]), np.abs(numbers[~per_cent])
+    bare, doubtful = bare[bare > 0], False
     row = int(np.flatnonzero(per_cent)[signed.argmax()])
     if upper is not None and 0 < upper <= 1:
         beyond = (signed > upper).sum()
@@ -137,12 +141,10 @@ def _scaled(
                 ]
             )
         doubtful = beyond > 0
-    else:
-        doubtful = (bare > 0).any() and not (bare > 1).any() and signed.max() > 1
-    if doubtful:
+    if doubtful or (len(bare) and signed.any() and np.median(bare) <= _LARGEST_FRACTION):
         raise cells.error(
             row,
-            f", which may mean {numbers[row]:g} or {numbers[row] / 100:g} here. Write the whole "
-            "column in one way, without per cent signs.",
+            f", which may mean {numbers[row]:g} or {numbers[row] / 100:g} here. Write the one "
+            "that is on the scale of the other cells, and so for each cell with a per cent sign.",
         )
     return numbers

@@ -48,6 +48,9 @@ def test_a_number_is_read_however_it_was_written(cells, upper, numbers):
         ([None, "1.234"], 5000, "may mean 1.234 or 1234"),
         (["0,5", "1.234"], None, "may mean 1.234 or 1234"),
         (["0.4", "45%"], None, "may mean 45 or 0.45"),
+        ([0.74, "1%", 0.12], None, "may mean 1 or 0.01"),
+        ([0.74, "1%", 0.12], 1, "may mean 1 or 0.01"),
+        ([1.02, "5%", 0.43], None, "may mean 5 or 0.05"),
         (["0.4%", "1.5%"], 1, "may mean 1.5 or 0.015"),
         *[
             (["1", text], None, "not a number")

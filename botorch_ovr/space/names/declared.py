@@ -33,6 +33,8 @@ _MOST_CONSTRAINED_LEVELS = 100_001
 # Levels that span this ratio, by factors that are about alike, are a geometric series.
 _GEOMETRIC_SPAN = 30
 _GEOMETRIC_UNEVENNESS = 4
+# Of its range, the least that an ingredient must have to count toward a least number.
+_DOSE = 0.01
 
 
 def read_named(inputs: Any, constraints: Sequence[str] | None) -> tuple[Schema, Region]:
@@ -52,7 +54,7 @@ def read_named(inputs: Any, constraints: Sequence[str] | None) -> tuple[Schema, 
             columns[j] = replace(column, by_rank=False)
         elif isinstance(column, Ranged):
             columns[j] = replace(column, max_levels=_MOST_CONSTRAINED_LEVELS)
-    schema = Schema(names, tuple(columns), default_kind(), tuple(rules))
+    schema = Schema(names, tuple(columns), default_kind(), tuple(_dosed(r, columns) for r in rules))
     return schema, _constrained(region_of_columns(columns), schema)
 
 
@@ -114,6 +116,17 @@ def _are_numbers(values: Iterable[Any]) -> bool:
     return all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
 
 
+def _dosed(rule: Rule, columns: Sequence[Column]) -> Rule:
+    """A search would otherwise meet a least number of ingredients with traces."""
+    doses = [0.0] * len(columns)
+    for j, (count, column) in enumerate(zip(rule.counts, columns, strict=True)):
+        if count > 0 and isinstance(column, Ranged) and column.levels is None:
+            span = column.range
+            if span.lower <= 0 <= span.upper:
+                doses[j] = span.step or _DOSE * (span.upper - span.lower)
+    return replace(rule, doses=tuple(doses)) if any(doses) else rule
+
+
 @dataclass(frozen=True)
 class _Slack:
     """A rule that is not linear in the model's numbers, as a function of one point."""
@@ -125,9 +138,27 @@ class _Slack:
     def __call__(self, x: Tensor) -> Tensor:
         logarithmic = x.new_tensor(self.logarithmic).bool()
         values = torch.where(logarithmic, 10 ** (x * logarithmic), x)
-        terms = values * x.new_tensor(self.rule.amounts)
-        terms = terms + (values != 0) * x.new_tensor(self.rule.counts)
-        return terms.sum() + self.rule.constant - self.margin
+        rule, present = self.rule, values != 0
+        if rule.doses:
+            doses = x.new_tensor(rule.doses)
+            shares = values.where(values >= 0, -values) / doses.where(doses > 0, 1.0)
+            shares = shares.where(doses > 0, 2 * present.to(x))
+            if needed := self.needed:
+                # With a slope, a search can follow the edge at which an ingredient is just present.
+                excess = shares[rule.inputs].topk(needed).values - 1
+                return excess.clamp_max(0).sum() + excess[-1].clamp_min(0)
+            present = shares >= 1
+        terms = values * x.new_tensor(rule.amounts) + present * x.new_tensor(rule.counts)
+        return terms.sum() + rule.constant - self.margin
+
+    @property
+    def needed(self) -> int:
+        """How many ingredients must have their doses, if that is all that the rule asks. Else 0."""
+        rule = self.rule
+        if not rule.doses or any(rule.amounts) or len(set(rule.counts) - {0}) > 1:
+            return 0
+        needed = math.ceil((self.margin - rule.constant) / max(rule.counts))
+        return needed if 0 < needed <= len(rule.inputs) else 0
 
 
 def _constrained(region: Region, schema: Schema) -> Region:
@@ -162,4 +193,10 @@ def _constrained(region: Region, schema: Schema) -> Region:
             elif set(rule.inputs) <= set(region.levels):
                 margin -= noise
             nonlinear.append((_Slack(rule, logarithmic, float(margin)), True))
-    return parsing.add_nonlinear(region, nonlinear, region.bounds[:0])
+    region = parsing.add_nonlinear(region, nonlinear, region.bounds[:0])
+    # A count with a slope is not noticed as one, and still needs its ingredients exchanged.
+    marked = (
+        replace(c, switches=tuple(slack.rule.inputs), sloped=True) if slack.needed else c
+        for c, (slack, _) in zip(region.constraints.nonlinear, nonlinear, strict=True)
+    )
+    return replace(region, constraints=replace(region.constraints, nonlinear=tuple(marked)))

@@ -30,6 +30,8 @@ class Rule:
     counts: tuple[float, ...]
     constant: float
     relation: str  # ">=", ">" or "=="
+    # For each input, the least amount that counts as not 0. Empty if any amount does.
+    doses: tuple[float, ...] = ()
 
     @property
     def inputs(self) -> list[int]:
@@ -37,7 +39,8 @@ class Rule:
 
     def holds(self, values: np.ndarray, tolerance: float) -> np.ndarray:
         """For `n x d` values. Unless strict, it may be missed by a millionth and `tolerance`."""
-        slack = values @ self.amounts + (values != 0) @ self.counts + self.constant
+        present = (values != 0) & (np.abs(values) >= np.multiply(self.doses or 0, 1 - 1e-6))
+        slack = values @ self.amounts + present @ self.counts + self.constant
         size = np.abs(values) @ np.abs(self.amounts) + abs(self.constant)
         if self.relation == ">":
             return slack > 1e-12 * size
