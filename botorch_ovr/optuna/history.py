@@ -14,9 +14,10 @@ from typing import Any
 
 from optuna import Study
 from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.trial import FrozenTrial, TrialState
 
-from botorch_ovr.optuna.distributions import expected_range, scale_of, stored_form
+from botorch_ovr.optuna.distributions import Expected, expected_range, scale_of, stored_form
 
 # By name, as Optuna stores them: numbers, and the positions of categories.
 Point = dict[str, float]
@@ -74,8 +75,8 @@ class History:
     others: Sequence[Record]  # those that have started, in order
 
     @cached_property
-    def ranges(self) -> dict[str, tuple[BaseDistribution, bool]]:
-        """For each parameter that matters, its `expected_range`."""
+    def ranges(self) -> dict[str, Expected]:
+        """Of each parameter that has had more than one possible value."""
         seen = defaultdict(list)
         for record in (*self.others, self.own):
             for name, distribution in record.distributions.items():
@@ -83,7 +84,7 @@ class History:
         return {
             name: expected_range(each)
             for name, each in seen.items()
-            if not (each[-1].single() and each[0] == each[-1] and expected_range(each)[1])
+            if not (each[0].single() and each.count(each[0]) == len(each))
         }
 
     @cached_property
@@ -96,6 +97,7 @@ class Reader:
 
     def __init__(self) -> None:
         self._records: dict[int, Record] = {}
+        self._distributions: dict[str, BaseDistribution] = {}
 
     def read(self, study: Study, trial: FrozenTrial) -> History:
         # The public `get_trials` shows only one bracket of a Hyperband pruner.
@@ -103,6 +105,7 @@ class Reader:
         records = {t.number: self._record(t) for t in trials if t.state != TrialState.WAITING}
         self._records = dict(records)
         own = records.pop(trial.number, None) or Record(trial)
+        own.enqueued = _fixed_by(study.sampler) | own.enqueued
         return History(own, list(records.values()))
 
     def claim(self, study: Study, history: History, point: Point) -> bool:
@@ -125,7 +128,21 @@ class Reader:
         known = self._records.get(trial.number)
         if known is not None and known.trial is trial and known.state != TrialState.RUNNING:
             return known
-        return Record(trial)
+        record = Record(trial)
+        # Each plan compares the ranges of all trials, which is quick if equal ones are one object.
+        for name, distribution in record.distributions.items():
+            if (
+                first := self._distributions.setdefault(repr(distribution), distribution)
+            ) == distribution:
+                record.distributions[name] = first
+        return record
+
+
+def _fixed_by(sampler: BaseSampler) -> dict[str, Any]:
+    """What samplers around ours will hand out. They ask us before the trial holds any of it."""
+    if not isinstance(sampler, PartialFixedSampler):
+        return {}
+    return _fixed_by(sampler._base_sampler) | sampler._fixed_params
 
 
 def _write(study: Study, trial: FrozenTrial, point: Point, earlier: int) -> int:

@@ -13,7 +13,15 @@ from torch import Tensor
 from botorch_ovr._seeding import seeded, sobol
 from botorch_ovr.model.inputs import Array
 from botorch_ovr.optuna.branches import Branches, Mask, find_branches
-from botorch_ovr.optuna.distributions import column_of, hull, scale_of, stored_form
+from botorch_ovr.optuna.dependence import Dependence, find_dependence
+from botorch_ovr.optuna.distributions import (
+    column_of,
+    ends_of,
+    hull,
+    scale_of,
+    stored_form,
+    widened,
+)
 from botorch_ovr.optuna.history import History, Point, Record
 from botorch_ovr.space.names.columns import Column, Ordered, Ranged, region_of_columns
 from botorch_ovr.space.region import Region
@@ -116,12 +124,14 @@ class Layout:
         return region_of_columns(columns + [Ordered((0.0,))] * self.has_gaps)
 
 
-def lay_out(history: History, ranges: Ranges, last: Layout | None) -> tuple[Layout, Tensor]:
-    """A layout that holds `ranges` too, and a point for each of the other trials.
+def lay_out(
+    history: History, ranges: Ranges, last: Layout | None
+) -> tuple[Layout, Tensor, dict[int, Dependence]]:
+    """A layout that holds `ranges` too, the other trials' points, and how ranges depend on them.
 
     It is `last` itself if nothing has changed, since a region keeps what it has worked out.
     """
-    known = {name: expected for name, (expected, _) in history.ranges.items()}
+    known = {name: expected.range for name, expected in history.ranges.items()}
     known |= {name: hull([known.get(name, asked), asked]) for name, asked in ranges.items()}
     records, plain = history.others, Layout(known, Branches({}, frozenset()))
     numbers = stored_numbers(records, known)
@@ -129,12 +139,26 @@ def lay_out(history: History, ranges: Ranges, last: Layout | None) -> tuple[Layo
     asked &= ~np.isnan(numbers)
     complete = np.array([r.state == TrialState.COMPLETE for r in records], dtype=bool)
     kinds = list(enumerate(known.values()))
+    categories = [j for j, kind in kinds if isinstance(kind, CategoricalDistribution)]
+    values = np.where(asked, plain._encode(numbers), np.nan)
+    precedes = _precedence(records, plain.names)
     branches = find_branches(
-        np.where(asked, plain._encode(numbers), np.nan),
-        ~asked & (complete[:, None] | _gone_past(records, plain.names, asked, complete)),
-        [j for j, kind in kinds if isinstance(kind, CategoricalDistribution)],
+        values,
+        # An unfinished trial has skipped a parameter only once it asks for what never precedes it.
+        ~asked & (complete[:, None] | asked @ ~precedes),
+        categories,
         [j for j, kind in kinds if getattr(kind, "step", None) is not None],
     )
+    dependences = {}
+    for j, (name, expected) in enumerate(history.ranges.items()):
+        if expected.may_depend and j not in categories:
+            rows = [i for i, r in enumerate(records) if r.scales.get(name) == scale_of(known[name])]
+            seen = [records[i].distributions[name] for i in rows]
+            earlier = np.where(precedes[:, j] & ~precedes[j], values[rows], np.nan)
+            ends = np.array([ends_of(distribution) for distribution in seen], dtype=float)
+            if dependence := find_dependence(earlier, ends, categories):
+                dependences[j], wide = dependence, widened(seen)
+                known[name] = hull([wide, ranges.get(name, wide)])
 
     def made(*, has_gaps: bool) -> Layout:
         layout = Layout(known, branches, has_gaps)
@@ -146,7 +170,7 @@ def lay_out(history: History, ranges: Ranges, last: Layout | None) -> tuple[Layo
         layout = made(has_gaps=not layout.has_gaps)
         X, lacking = layout.points(numbers, ~complete)
     X[torch.from_numpy(lacking & complete), -1] = 1.0
-    return layout, X
+    return layout, X, dependences
 
 
 def stored_numbers(records: Sequence[Record], ranges: Ranges) -> Array:
@@ -164,17 +188,12 @@ def stored_numbers(records: Sequence[Record], ranges: Ranges) -> Array:
     return numbers
 
 
-def _gone_past(records: Sequence[Record], names: list[str], asked: Mask, complete: Mask) -> Mask:
-    """`n x d`, where an unfinished trial has asked for something that never precedes a parameter.
-
-    Only then does its lack of that parameter say more than that it has not got there.
-    """
-    if asked[~complete].all():
-        return np.zeros_like(asked)
+def _precedence(records: Sequence[Record], names: list[str]) -> Mask:
+    """`d x d`, whether any trial has asked for the row's parameter before the column's."""
     index = {name: j for j, name in enumerate(names)}
     precedes = np.zeros((len(names), len(names)), dtype=bool)
     for sequence in {tuple(record.asked) for record in records}:
         order = [index[name] for name in sequence if name in index]
         for place, j in enumerate(order):
             precedes[order[:place], j] = True
-    return asked @ ~precedes
+    return precedes

@@ -2,23 +2,28 @@
 
 import logging
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
 from botorch.exceptions import OptimizationWarning
+from optuna.distributions import BaseDistribution
 from optuna.study import StudyDirection
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState
 from torch import Tensor
 
 from botorch_ovr._seeding import seeded
 from botorch_ovr._torch_state import isolated
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.optuna.distributions import is_rounded, steps_around
+from botorch_ovr.optuna.distributions import is_rounded, steps_around, still_best
 from botorch_ovr.optuna.history import History, Point
 from botorch_ovr.optuna.layout import Layout, Ranges, lay_out, stored_numbers
+from botorch_ovr.optuna.namesakes import Namesakes
 from botorch_ovr.optuna.outcomes import read_outcomes
+from botorch_ovr.optuna.reach import Reach
 from botorch_ovr.search.proposal import SpaceExhaustedError
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import region_of, space_of
@@ -45,6 +50,14 @@ class Plan:
     chosen: Point
     ranges: Ranges
 
+    def value(self, name: str, asked: BaseDistribution, trial: FrozenTrial) -> float | None:
+        """None unless the plan holds for this range, and for what the trial has got so far."""
+        # Optuna does not ask us for the only value of a range, which may not be the planned one.
+        single = ((n, d) for n, d in trial.distributions.items() if n in self.chosen and d.single())
+        if name not in self.chosen or not all(d._contains(self.chosen[n]) for n, d in single):
+            return None
+        return still_best(self.ranges[name], asked, self.chosen[name])
+
 
 @dataclass(frozen=True)
 class _Trials:
@@ -66,7 +79,10 @@ class _Trials:
 class Planner:
     """Keeps a layout and its `Stepper` for as long as they fit the study."""
 
-    def __init__(self, n_startup_trials: int, design_seed: int) -> None:
+    def __init__(
+        self, n_startup_trials: int, design_seed: int, policies: Mapping[str, Any]
+    ) -> None:
+        self._policies = policies  # fields of `Aims`
         self._startup, self._design_seed = n_startup_trials, design_seed
         self._layout: Layout | None = None
         self._stepper: Stepper | None = None
@@ -82,7 +98,10 @@ class Planner:
             ranges: Those that the trial is known to ask for.
             held: Values that are settled, beside those that the trial has or was enqueued with.
         """
-        layout, X = lay_out(history, ranges, self._layout)
+        layout, X, dependences = lay_out(history, ranges, self._layout)
+        if (namesakes := Namesakes.find(history, layout, dependences, ranges)).aliases:
+            history, ranges = namesakes.split(history), namesakes.renamed(ranges, ranges)
+            layout, X, dependences = lay_out(history, ranges, self._layout)
         self._layout = layout
         trials, stepper = self._read(history, directions, layout, X)
         own = stored_numbers([history.own], layout.ranges)[0]
@@ -92,21 +111,32 @@ class Planner:
         }
         fixed = {name: x for name, x in fixed.items() if not np.isnan(x)}
         free = {name: d for name, d in {**layout.ranges, **ranges}.items() if name not in fixed}
+        varying = [
+            j
+            for j, (name, expected) in enumerate(history.ranges.items())
+            if (expected.is_changing or j in dependences) and name in free and name not in ranges
+        ]
+        # The design keeps to one box, so that its points come from one sequence.
+        learnt = () if len(trials.data) < self._startup else dependences.keys() & varying
+        reach = Reach(layout, history.others, X, varying, {j: dependences[j] for j in learnt})
 
-        def search(ranges: Ranges) -> tuple[Point, list[str]]:
-            x = self._next(stepper, trials, layout.part(ranges, fixed), is_whole=not fixed)
+        def search(ranges: Ranges) -> tuple[Point, list[str], Tensor]:
+            region = reach.confine(layout.part(ranges, fixed), trials.X)
+            x = self._next(stepper, trials, region, is_whole=not fixed)
             point, active = layout.decode(x[0], ranges)
-            return point | fixed, active
+            return point | fixed, active, x
 
-        point, active = search(ranges)
+        point, active, x = search(ranges)
         if rounded := [name for name in active if name in free and is_rounded(free[name])]:
             x = layout.points(np.array([list(point.values())], dtype=float))[0]
             if layout.region.is_among(x, trials.X).any():
                 near = {n: steps_around(free[n], point[n], len(trials.X)) for n in rounded}
-                point, active = search({**ranges, **near})
+                point, active, x = search({**ranges, **near})
         retired = {layout.names[j] for j in layout.branches.retired} - ranges.keys()
         chosen = {name: point[name] for name in free if name not in retired}
-        return Plan({name: float(point[name]) for name in active}, chosen, free)
+        expected = {name: float(point[name]) for name in active}
+        join = partial(namesakes.joined, active=[*active, *ranges])
+        return Plan(join(expected), join(chosen), join(free | reach.ranges_at(x)))
 
     def _read(
         self, history: History, directions: Sequence[StudyDirection], layout: Layout, X: Tensor
@@ -121,10 +151,11 @@ class Planner:
         records = [history.others[i] for i in finished]
         pruned = [i for i in finished if history.others[i].state == TrialState.PRUNED]
         Y, aims = read_outcomes(records, directions)
-        stepper = self._stepper
+        stepper, aims = self._stepper, replace(aims, **self._policies)
         if stepper is None or region_of(stepper.space) is not layout.region or stepper.aims != aims:
             self._stepper = stepper = Stepper(space_of(layout.region), aims)
-        data = Observations(X[finished], torch.from_numpy(Y))
+        labels = tuple(f"trial {record.number}" for record in records)
+        data = Observations(X[finished], torch.from_numpy(Y), labels=labels)
         begun = [i for i, r in enumerate(history.others) if r.state != TrialState.COMPLETE]
         beginnings = layout.as_asked([history.others[i] for i in begun], X[begun])
         return _Trials(data, X[running], X[pruned], beginnings), stepper
@@ -159,7 +190,7 @@ class Planner:
             if stepper.can_model(data):
                 within = space_of(region)
                 return stepper.propose(data, trials.pending, 1, avoid=trials.pruned, within=within)
-        except SpaceExhaustedError:
+        except (SpaceExhaustedError, Warning):  # The user has made that warning an error.
             raise
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"

@@ -2,19 +2,21 @@
 
 import secrets
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from threading import RLock
 from typing import Any
 
+from botorch.exceptions import InputDataError
 from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
+from optuna.samplers._base import _process_constraints_after_trial
 from optuna.trial import FrozenTrial, TrialState
 
-from botorch_ovr._arguments import check_count
+from botorch_ovr._arguments import check_count, check_flag
 from botorch_ovr._seeding import check_seed, seeded, step_seed
-from botorch_ovr.optuna.distributions import random_values, stays_best
+from botorch_ovr.optuna.distributions import random_values
 from botorch_ovr.optuna.history import History, Point, Reader
 from botorch_ovr.optuna.layout import Ranges
 from botorch_ovr.optuna.planner import LOG, Plan, Planner
@@ -40,9 +42,34 @@ class OVRSampler(BaseSampler):
     Args:
         seed: Makes a study repeatable if its trials run one at a time. Workers may share a seed.
         n_startup_trials: Until so many trials have finished, trials fill the space evenly.
+        constraints_func: As for Optuna's samplers: maps a finished trial to a list of values, each
+            met at or below 0. `trial.set_constraint` needs no such function.
+        learn_failures: False if failed trials tell nothing of the parameters, as when machines go
+            down at random.
+        detect_penalties: False if even a far-off value of the objective is a measurement.
     """
 
-    def __init__(self, *, seed: int | None = None, n_startup_trials: int = 10) -> None:
+    # Older pickles lack these.
+    _constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None
+    _learn_failures = _detect_penalties = True
+
+    def __init__(
+        self,
+        *,
+        seed: int | None = None,
+        n_startup_trials: int = 10,
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+        learn_failures: bool = True,
+        detect_penalties: bool = True,
+    ) -> None:
+        if not (constraints_func is None or callable(constraints_func)):
+            raise InputDataError(
+                f"constraints_func is a {type(constraints_func).__name__}. Pass a function that "
+                "maps a trial to a list of numbers."
+            )
+        self._constraints_func = constraints_func
+        self._learn_failures = check_flag("learn_failures", learn_failures)
+        self._detect_penalties = check_flag("detect_penalties", detect_penalties)
         seed = check_seed(seed)
         self._n_startup_trials = check_count("n_startup_trials", n_startup_trials, least=0)
         self._seed = self._design_seed = secrets.randbits(63) if seed is None else seed
@@ -51,7 +78,11 @@ class OVRSampler(BaseSampler):
     def _start(self) -> None:
         # One thread plans at a time, so each counts the points of all the others.
         self._lock, self._reader = RLock(), Reader()
-        self._planner = Planner(self._n_startup_trials, self._design_seed)
+        policies = {
+            "learn_failures": self._learn_failures,
+            "detect_penalties": self._detect_penalties,
+        }
+        self._planner = Planner(self._n_startup_trials, self._design_seed, policies)
         self._running: dict[tuple[int, int], _Running] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -81,13 +112,16 @@ class OVRSampler(BaseSampler):
         with self._lock, seeded(step_seed(self._seed, trial.number)):
             history = self._reader.read(study, trial)
             settled = _settled(history)
-            # A sampler around ours, such as `PartialFixedSampler`, sets what it has taken out.
-            taken_out = settled.keys() - search_space.keys()
-            held = {n: r.asked[n] for r in history.others for n in taken_out if n in r.asked}
+            own = history.own
+            if unknown := settled.keys() - {*search_space, *own.asked, *own.enqueued}:
+                # A sampler around ours sets these. The plan waits, as the trial may soon hold them.
+                last = {n: r.asked[n] for r in history.others for n in unknown if n in r.asked}
+                self._running[_key(study, trial)] = _Running(None, last)
+                return {}
             ranges = {name: d for name, d in search_space.items() if settled.get(name) != d}
-            plan = self._plan(study, history, ranges, held)
+            plan = self._plan(study, history, ranges, {})
             chosen = {name: x for name, x in plan.chosen.items() if name in search_space}
-            self._running[_key(study, trial)] = _Running(plan, held | chosen)
+            self._running[_key(study, trial)] = _Running(plan, dict(chosen))
         return {name: search_space[name].to_external_repr(x) for name, x in chosen.items()}
 
     def sample_independent(
@@ -102,23 +136,22 @@ class OVRSampler(BaseSampler):
         seed = step_seed(self._seed, trial.number << 32 | zlib.crc32(name.encode()))
         with self._lock, seeded(seed):
             running = self._running.setdefault(_key(study, trial), _Running())
-            plan = running.plan
-            if not (
-                plan is not None
-                and name in plan.chosen
-                and stays_best(plan.ranges[name], asked, plan.chosen[name])
-            ):
+            number = None if running.plan is None else running.plan.value(name, asked, trial)
+            if number is None:
                 history = self._reader.read(study, trial)
                 if name not in history.ranges:
                     return asked.to_external_repr(self._draw(study, history, name, asked))
                 running.held.pop(name, None)
-                running.plan = plan = self._plan(study, history, {name: asked}, running.held)
-        return asked.to_external_repr(plan.chosen[name])
+                running.plan = self._plan(study, history, {name: asked}, running.held)
+                number = running.plan.chosen[name]
+        return asked.to_external_repr(number)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
         self._running.pop(_key(study, trial), None)
+        if self._constraints_func is not None:
+            _process_constraints_after_trial(self._constraints_func, study, trial, state)
 
     def _plan(self, study: Study, history: History, ranges: Ranges, held: Point) -> Plan:
         while True:
@@ -145,7 +178,7 @@ class OVRSampler(BaseSampler):
 
 def _settled(history: History) -> dict[str, BaseDistribution]:
     """The others wait for `sample_independent`, which is told the range of this very trial."""
-    return {name: d for name, (d, sure) in history.ranges.items() if sure and not d.single()}
+    return {n: e.range for n, e in history.ranges.items() if e.is_sure and not e.range.single()}
 
 
 def _key(study: Study, trial: FrozenTrial) -> tuple[int, int]:

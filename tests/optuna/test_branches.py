@@ -36,7 +36,7 @@ def threshold(trial):
 def test_the_learnt_conditions_foretell_which_parameters_other_trials_have(objective):
     study = after_random_trials(objective, 250)
     history = Reader().read(study, study.trials[-1])
-    layout, _ = lay_out(type(history)(history.own, history.others[:150]), {}, None)
+    layout, *_ = lay_out(type(history)(history.own, history.others[:150]), {}, None)
     later = history.others[150:]
     numbers = np.array([[r.asked.get(name, np.nan) for name in layout.names] for r in later])
     active = layout.region.conditions.active(layout.points(numbers)[0])
@@ -95,6 +95,6 @@ def test_trials_that_stopped_early_teach_no_conditions():
         return trial.suggest_float("y", 0, 1)
 
     study = after_random_trials(objective, 20, catch=MemoryError)
-    layout, _ = lay_out(Reader().read(study, study.trials[-1]), {}, None)
+    layout, *_ = lay_out(Reader().read(study, study.trials[-1]), {}, None)
     assert layout.region.conditions is None
     assert not layout.has_gaps

@@ -109,6 +109,44 @@ def test_a_sampler_around_ours_may_fix_a_parameter():
     assert sorted(trial.params["x"] for trial in study.trials) == [0, 1, 2, 3]
 
 
+class Withholding(optuna.samplers.BaseSampler):
+    """Another author's sampler that fixes parameters."""
+
+    def __init__(self, fixed, inner):
+        self.fixed, self.inner = fixed, inner
+
+    def infer_relative_search_space(self, study, trial):
+        space = self.inner.infer_relative_search_space(study, trial)
+        return {name: d for name, d in space.items() if name not in self.fixed}
+
+    def sample_relative(self, *arguments):
+        return self.inner.sample_relative(*arguments)
+
+    def sample_independent(self, study, trial, name, distribution):
+        if name in self.fixed:
+            return self.fixed[name]
+        return self.inner.sample_independent(study, trial, name, distribution)
+
+
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+@pytest.mark.parametrize(
+    ("around", "order"),
+    [(optuna.samplers.PartialFixedSampler, order) for order in ("xy", "yx")]
+    + [(Withholding, "yx")],
+)
+def test_the_free_parameters_suit_the_value_that_is_fixed_for_this_very_trial(around, order):
+    def objective(trial):
+        first, second = (trial.suggest_float(name, -1, 1) for name in order)
+        return (first - second) ** 2
+
+    study = after_random_trials(objective, 25)
+    ours = study.sampler
+    for y in (-0.8, 0.8):
+        study.sampler = around({"y": y}, ours)
+        study.optimize(objective, n_trials=1)
+        assert study.trials[-1].params == {"x": pytest.approx(y, abs=0.3), "y": y}
+
+
 def test_trials_out_of_range_or_of_another_kind_do_not_stop_the_study():
     study = after_random_trials(bowl, 4)
     study.enqueue_trial({"x": 7.0, "y": -1.0})

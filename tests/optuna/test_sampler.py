@@ -8,6 +8,7 @@ import torch
 from botorch.exceptions import InputDataError
 
 from botorch_ovr.optuna import OVRSampler
+from botorch_ovr.step.aims import Aims
 from tests.optuna.studies import bowl, new_study, points
 
 
@@ -72,7 +73,56 @@ def test_one_sampler_serves_two_studies_in_turn(reference):
     assert len(set(points(second.trials))) == 5
 
 
-@pytest.mark.parametrize("options", [{"seed": -1}, {"seed": 0.5}, {"n_startup_trials": -1}])
+def test_a_sampler_pickled_before_it_had_its_later_options_goes_on(reference):
+    sampler = OVRSampler.__new__(OVRSampler)
+    sampler.__setstate__({"_n_startup_trials": 4, "_seed": 0, "_design_seed": 0})
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(bowl, n_trials=5)
+    assert points(study.trials) == reference[:5]
+
+
+def at_least(trial):
+    return [0.4 - trial.params["x"]]
+
+
+def test_constraints_func_acts_as_set_constraint_does_also_after_pickling():
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        if trial.study is plain:
+            trial.set_constraint("0", 0.4 - x)
+        return x if trial.number != 1 else float("nan")
+
+    sampler = OVRSampler(seed=0, n_startup_trials=4, constraints_func=at_least)
+    plain, study = new_study(), optuna.create_study(sampler=pickle.loads(pickle.dumps(sampler)))
+    for each in (plain, study):
+        each.optimize(objective, n_trials=6)
+    assert points(study.trials) == points(plain.trials)
+    assert study.best_trial.constraints == {"0": 0.4 - study.best_value}
+    assert study.best_value >= 0.4 and not study.trials[1].constraints
+
+
+@pytest.mark.parametrize("name", ["learn_failures", "detect_penalties"])
+def test_a_policy_reaches_the_one_stepper_of_a_study(name):
+    sampler = pickle.loads(pickle.dumps(OVRSampler(seed=0, **{name: False})))
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(bowl, n_trials=2)
+    stepper = sampler._planner._stepper
+    study.optimize(bowl, n_trials=3)
+    assert sampler._planner._stepper is stepper
+    assert stepper.aims == Aims((False,), **{name: False})
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"seed": -1},
+        {"seed": 0.5},
+        {"n_startup_trials": -1},
+        {"constraints_func": [0.0]},
+        {"learn_failures": "no"},
+        {"detect_penalties": None},
+    ],
+)
 def test_a_bad_argument_is_named(options):
     with pytest.raises(InputDataError, match=next(iter(options))):
         OVRSampler(**options)
