@@ -58,7 +58,7 @@ class Campaign:
         self.seconds = 0.0
         # For each checkpoint, the method's own samples of its regret, if it gives any.
         self.claims: list[list[float]] = []
-        self.evaluate(_spread_points(self._landscape, STARTING_POINTS, seed))
+        self.evaluate(spread_points(self._landscape, STARTING_POINTS, seed))
 
     @property
     def observed(self) -> list[float]:
@@ -111,7 +111,7 @@ def _loss(landscape: Landscape, x: Point) -> float:
     return float(landscape.loss(np.array(x, dtype=float)))
 
 
-def _spread_points(landscape: Landscape, count: int, seed: int) -> list[Point]:
+def spread_points(landscape: Landscape, count: int, seed: int) -> list[Point]:
     """Distinct points of a scrambled Sobol sequence."""
     shares = qmc.Sobol(len(landscape.inputs), seed=seed).random_base2(count.bit_length() + 1)
     points = (
@@ -124,7 +124,7 @@ def _spread_points(landscape: Landscape, count: int, seed: int) -> list[Point]:
 
 def _median_regret(landscape: Landscape) -> float:
     assert landscape.minimum is not None
-    losses = [_loss(landscape, x) for x in _spread_points(landscape, 255, seed=0)]
+    losses = [_loss(landscape, x) for x in spread_points(landscape, 255, seed=0)]
     return float(np.nanmedian(losses)) - landscape.minimum
 
 

@@ -17,6 +17,8 @@ _SOURCES = {
     "campaign": laboratory.emulated_campaign,
     "mixture": laboratory.emulated_mixture,
     "table": laboratory.reaction_table,
+    "amination": laboratory.amination,
+    "reizman": laboratory.reizman,
 }
 
 

@@ -4,6 +4,7 @@ The measurements are by Roch et al., 2018 (colors_bob, hplc), Schweidtmann et al
 and Häse et al., 2020 (suzuki). They are read from the `olymp` wheel, which pip fetches once.
 """
 
+import hashlib
 import json
 import os
 import subprocess
@@ -57,6 +58,11 @@ def fit_emulator(X: Tensor, y: Tensor, maximize: bool, epochs: int = EPOCHS) -> 
     def predict(points: Tensor) -> Tensor:
         return scale * network(4 * points - 2)[:, 0]
 
+    digest = hashlib.sha256(repr((X.tolist(), y.tolist(), WIDTH, WEIGHT_DECAY, epochs)).encode())
+    kept = _cache() / f"{digest.hexdigest()[:16]}.pt"
+    if kept.exists():
+        network.load_state_dict(torch.load(kept))
+        epochs = 0
     optimizer = torch.optim.Adam(network.parameters(), lr=0.01, weight_decay=WEIGHT_DECAY)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, epochs)
     for _ in range(epochs):
@@ -65,6 +71,9 @@ def fit_emulator(X: Tensor, y: Tensor, maximize: bool, epochs: int = EPOCHS) -> 
         optimizer.step()
         schedule.step()
     network.requires_grad_(False)
+    if epochs:
+        torch.save(network.state_dict(), own := kept.with_suffix(f".{os.getpid()}"))
+        own.replace(kept)
 
     def loss(points: Tensor) -> Tensor:
         return -predict(points) if maximize else predict(points)
@@ -87,8 +96,14 @@ def _minimum(loss: Callable[[Tensor], Tensor], d: int) -> float:
     )
 
 
-def _wheel() -> Path:
+def _cache() -> Path:
     folder = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "botorch-ovr"
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def _wheel() -> Path:
+    folder = _cache()
     wheel = folder / f"olymp-{VERSION}-py3-none-any.whl"
     if not wheel.exists():
         # Workers may get here together, so each downloads into a folder of its own.
