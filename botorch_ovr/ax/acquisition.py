@@ -1,5 +1,6 @@
 """Ax's wrapper of an acquisition function, taught to pass on the real search space."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -21,10 +22,9 @@ from botorch_ovr.acquisition.base import VarianceReduction
 from botorch_ovr.acquisition.constructors import seed_or_draw
 from botorch_ovr.ax.criterion import choose_criterion
 from botorch_ovr.ax.space import constrained_region, exhausted_error
-from botorch_ovr.ax.surrogate import OwnSurrogate
-from botorch_ovr.model.failures import fit_success
+from botorch_ovr.model.fit import Fit, Share, fits_of
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.model.success import note_success
+from botorch_ovr.model.success import Success
 from botorch_ovr.search.proposal import SpaceExhaustedError
 from botorch_ovr.space.search_space import space_of
 from botorch_ovr.step.choice import choose_points
@@ -72,9 +72,10 @@ class OVRAcquisition(Acquisition):
         if any(fixed.get(j, task) != task for j, task in tasks.items()):
             optimum_region = constrained_region(digest, self._config, fixed | tasks)
         self._tried = self._observations()
-        if not isinstance(self.surrogate, OwnSurrogate):
-            failed = self._tried.Y[:, 0].isnan()
-            note_success(model, fit_success(self._tried.X, failed, self._region))
+        if botorch_acqf_options.get("learn_failures", True) and not fits_of(model):
+            success = Success.of(self._tried.X, self._tried.Y[:, 0].isnan(), self._region)
+            model = copy.copy(model)  # Ax goes on to use its own
+            model.ovr_share = Share(Fit(success=success))
         self.X_pending = self._pending()
         num_pending = 0 if self.X_pending is None else len(self.X_pending)
         seed = seed_or_draw(botorch_acqf_options.get("seed"))

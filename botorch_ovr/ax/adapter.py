@@ -1,5 +1,6 @@
 """Between an experiment's tables and the model."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,17 +13,20 @@ from ax.core.data import MAP_KEY
 from ax.core.observation import ObservationData, ObservationFeatures
 from ax.core.optimization_config import OptimizationConfig
 from ax.core.search_space import SearchSpace, SearchSpaceDigest
+from ax.core.types import ComparisonOp
 from ax.exceptions.core import DataRequiredError
-from ax.generators.torch.utils import predict_from_model
 from ax.generators.torch_base import TorchOptConfig
 from ax.utils.common.constants import Keys
 from torch import Tensor
 
 from botorch_ovr._torch_state import isolated
 from botorch_ovr.ax.acquisition import FAILED, LOG_SCALE, NUM_TRIALS
+from botorch_ovr.ax.criterion import FIT_OPTIONS
 from botorch_ovr.ax.space import with_rounded_values
+from botorch_ovr.ax.surrogate import MetricAims
 from botorch_ovr.ax.trials import TrialsAdapter, failed_arms
 from botorch_ovr.model.observations import Observations
+from botorch_ovr.step.aims import Limit
 
 Row = tuple[int, str]  # a trial's index, and an arm's name
 
@@ -65,12 +69,13 @@ class OwnModelAdapter(ModelAdapter):
 
     def _fit(self, search_space: SearchSpace, experiment_data: ExperimentData) -> None:
         self.parameters, surrogate = list(search_space.parameters), self.generator.surrogate
-        goal = _directions(self._optimization_config)
+        aims = _aims(self._optimization_config, self.generator._botorch_acqf_options)
+        goal = aims.maximize
         self._metrics = tuple(sorted({*experiment_data.metric_signatures, *goal}))
         if experiment_data.observation_data.empty:
             raise _no_value_error(next(iter(goal)))
         digest = extract_search_space_digest(search_space, self.parameters)
-        surrogate.prepare(digest, self._metrics, goal)
+        surrogate.prepare(digest, self._metrics, aims)
 
         data, rows = self._observations(experiment_data), _rows(experiment_data)
         unusable = dict(zip(self._metrics, surrogate.unusable(data).T, strict=True))
@@ -96,9 +101,8 @@ class OwnModelAdapter(ModelAdapter):
         cv_test_points: list[ObservationFeatures],
         use_posterior_predictive: bool = False,
     ) -> list[ObservationData]:
-        model = self.generator.surrogate.model_of_fold(self._observations(cv_training_data))
-        X = self.as_points(cv_test_points)
-        mean, covariance = predict_from_model(model, X, use_posterior_predictive)
+        X, fold = self.as_points(cv_test_points), self._observations(cv_training_data)
+        mean, covariance = self.generator.surrogate.predict(X, use_posterior_predictive, fold)
         return list(array_to_observation_data(mean.numpy(), covariance.numpy(), self.outcomes))
 
     def _observations(self, data: ExperimentData) -> Observations:
@@ -110,13 +114,19 @@ class OwnModelAdapter(ModelAdapter):
             torch.tensor(np.array(frame, dtype=float, order="C"))
             for frame in (inputs[self.parameters], *outcomes)
         )
-        return Observations(X, Y, sem.square())
+        return Observations(X, Y, sem.square(), tuple(f"trial {i}" for i, _ in _rows(data)))
 
 
-def _directions(goal: OptimizationConfig) -> dict[str, bool | None]:
-    limited = (name for limit in goal.outcome_constraints for name in limit.metric_signatures)
+def _aims(goal: OptimizationConfig, options: Mapping[str, Any]) -> MetricAims:
+    """A bound that is relative to the status quo is left open: the fit does without its value."""
+    limits: dict[str, Limit] = {}
+    for limit in goal.outcome_constraints:
+        (name,), bound = limit.metric_signatures, None if limit.relative else limit.bound
+        lower, upper = limits.get(name, (None, None))
+        limits[name] = (bound, upper) if limit.op == ComparisonOp.GEQ else (lower, bound)
     sought = {name: weight > 0 for name, weight in goal.objective.metric_weights}
-    return {name: sought.get(name) for name in (*sought, *limited)}
+    flags = {name: options[name] for name in FIT_OPTIONS if name in options}
+    return MetricAims({name: sought.get(name) for name in (*sought, *limits)}, limits, **flags)
 
 
 def _rows(data: ExperimentData) -> list[Row]:

@@ -18,6 +18,7 @@ from botorch_ovr.theory import regularization_schedule
 # Options that the strategy stores beside those of the acquisition function.
 DEFAULTS = "defaults_by_goal"
 TUNED_MODEL = "tuned_model"
+FIT_OPTIONS = ("learn_failures", "detect_penalties")
 
 
 def choose_criterion(
@@ -30,7 +31,11 @@ def choose_criterion(
 ) -> tuple[type, dict[str, Any]]:
     """The class that does the job of the `chosen` one here, and options for its constructor."""
     defaults = settings.get(DEFAULTS, {}).get(_goal(digest, config), {})
-    given = {name: value for name, value in settings.items() if name not in (DEFAULTS, TUNED_MODEL)}
+    given = {
+        name: value
+        for name, value in settings.items()
+        if name not in (DEFAULTS, TUNED_MODEL, *FIT_OPTIONS)
+    }
     kind, options = chosen, defaults | given
     if chosen in (OVR, ROVR) and (config.is_moo or digest.fidelity_features):
         kind = MultiObjectiveOVR if config.is_moo else MultiFidelityOVR

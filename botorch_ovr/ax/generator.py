@@ -58,9 +58,8 @@ def _chance(mean: Tensor, variance: Tensor, constraints: tuple[Tensor, Tensor] |
 
 
 def _rates(model: SingleTaskGP) -> Tensor:
-    """One over each input's lengthscale. Ax cannot read them from a product of kernels."""
-    kernel, rates = model.covar_module.base_kernel, torch.zeros_like(model.train_inputs[0][0])
-    for factor in getattr(kernel, "kernels", [kernel]):
-        columns = slice(None) if factor.active_dims is None else factor.active_dims
-        rates[columns] = 1 / factor.lengthscale.detach().flatten()
+    """One over each input's lengthscale. Ax cannot read them from our kernel."""
+    outcome, rates = model.ovr_share.outcome, torch.zeros_like(model.train_inputs[0][0])
+    columns = outcome.inputs.ordered + outcome.inputs.categories
+    rates[columns] = rates.new_tensor(np.exp(-outcome.theta[: len(columns)]))
     return rates

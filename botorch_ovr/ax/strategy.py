@@ -13,7 +13,7 @@ from botorch_ovr._seeding import check_seed
 from botorch_ovr.acquisition.ovr import OVR, ROVR
 from botorch_ovr.ax.acquisition import OVRAcquisition
 from botorch_ovr.ax.center import OVRCenterNode
-from botorch_ovr.ax.criterion import DEFAULTS, TUNED_MODEL
+from botorch_ovr.ax.criterion import DEFAULTS, FIT_OPTIONS, TUNED_MODEL
 from botorch_ovr.ax.spec import OVRDesignSpec, OVRGeneratorSpec
 from botorch_ovr.defaults import SETTINGS_BY_GOAL
 
@@ -27,6 +27,8 @@ def generation_strategy(
     initialization_budget: int | None = None,
     cost_intercept: float | None = None,
     tuned_model: bool = True,
+    learn_failures: bool = True,
+    detect_penalties: bool = True,
 ) -> GenerationStrategy:
     """A strategy for `Client.set_generation_strategy`: the centre, Sobol points, then ROVR.
 
@@ -45,6 +47,8 @@ def generation_strategy(
             default 1, as in Ax.
         tuned_model: Model each metric with the GP of `fit_gp`, unless there is a task or a
             fidelity. False keeps Ax's model.
+        learn_failures: False if failed trials tell nothing of their parameters.
+        detect_penalties: False if even a far-off value of the objective is a measurement.
 
     Raises:
         InputDataError: If an argument is malformed, or could not be saved.
@@ -56,6 +60,8 @@ def generation_strategy(
         )
     # The checks return Python's own numbers, which is all that Ax can save.
     settings: dict[str, Any] = {TUNED_MODEL: check_flag("tuned_model", tuned_model)}
+    for name, flag in zip(FIT_OPTIONS, (learn_failures, detect_penalties), strict=True):
+        settings[name] = check_flag(name, flag)
     if acquisition is None:
         settings[DEFAULTS] = {goal: dict(values) for goal, values in SETTINGS_BY_GOAL.items()}
     settings["seed"] = seed = check_seed(seed)

@@ -1,6 +1,7 @@
-"""The models of `suggest`, one for each metric, in the place where Ax looks for its own."""
+"""The models of `step`, in the place where Ax looks for its own."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
@@ -14,16 +15,39 @@ from gpytorch.means import Mean
 from torch import Tensor
 
 from botorch_ovr.ax.space import read_region
-from botorch_ovr.model.fitter import Fitter
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.model.success import note_success, noted_successes
 from botorch_ovr.posterior.snapshot import mark_private
+from botorch_ovr.space.search_space import space_of
+from botorch_ovr.step.aims import Aims, Limit
+from botorch_ovr.step.prediction import predict_outcomes
+from botorch_ovr.step.stepper import Stepper
 
 Metrics = tuple[str, ...]
 
+_SIGMAS = 1.959964  # from the median to an end of the central 95%
+
+
+@dataclass(frozen=True)
+class MetricAims:
+    """`Aims`, by the names of the metrics that decide on the next trial."""
+
+    maximize: Mapping[str, bool | None]
+    limits: Mapping[str, Limit]
+    learn_failures: bool = True
+    detect_penalties: bool = True
+
+    def of(self, group: Metrics) -> Aims:
+        alone = sum(flag is not None for flag in self.maximize.values()) == 1
+        return Aims(
+            tuple(self.maximize.get(metric) for metric in group),
+            {j: self.limits[metric] for j, metric in enumerate(group) if metric in self.limits},
+            learn_failures=self.learn_failures,
+            detect_penalties=self.detect_penalties and alone,
+        )
+
 
 class OwnSurrogate(Surrogate):
-    """Keep one for a whole experiment, as it starts each fit warm.
+    """Keep one for a whole experiment, so that it warns only once.
 
     All its `Observations` have a column for each metric, and NaN where none was reported.
     """
@@ -32,46 +56,35 @@ class OwnSurrogate(Surrogate):
         super().__init__()
         self._problem: Any = None
         self._metrics: Metrics = ()
-        self._fitters: dict[Metrics, Fitter] = {}
+        self._steppers: dict[Metrics, Stepper] = {}
         self._models: dict[str, Model] = {}
 
-    def prepare(
-        self, digest: SearchSpaceDigest, metrics: Metrics, goal: Mapping[str, bool | None]
-    ) -> None:
-        """`goal` has the direction of each metric that decides on the next trial."""
-        if self._problem == (digest, metrics, goal):
+    def prepare(self, digest: SearchSpaceDigest, metrics: Metrics, aims: MetricAims) -> None:
+        if self._problem == (digest, metrics, aims):
             return
-        self._problem, self._metrics = (digest, metrics, goal), metrics
+        self._problem, self._metrics, goal = (digest, metrics, aims), metrics, aims.maximize
         # Metrics at different steps share no rows, which a joint fit would take for failures.
         apart = MAP_KEY in digest.feature_names
         groups = [(metric,) for metric in goal] if apart else [tuple(goal)]
         groups += [(metric,) for metric in metrics if metric not in goal]
-        region = read_region(digest)
-        self._fitters = {group: Fitter(region, [goal.get(m) for m in group]) for group in groups}
+        space = space_of(read_region(digest))
+        self._steppers = {group: Stepper(space, aims.of(group)) for group in groups}
 
     def unusable(self, data: Observations) -> Tensor:
         """`n x m`, the values that were reported, but only say that the trial failed."""
         found = torch.zeros_like(data.Y, dtype=torch.bool)
-        for group, fitter in self._fitters.items():
+        for group, stepper in self._steppers.items():
             columns = self._columns(group)
-            measured = fitter.without_penalties(Observations(data.X, data.Y[:, columns]))
+            measured = stepper.without_penalties(replace(data, Y=data.Y[:, columns], Yvar=None))
             found[:, columns] = ~measured.Y.isfinite()
         return found & ~data.Y.isnan()
 
     def learn(self, data: Observations, failed: Tensor) -> None:
         """Fit the models, with `f x d` more points at which trials gave no result."""
-        self._models, (digest, _, _) = {}, self._problem
-        for group, fitter, its_data in self._fittable(data, failed):
-            joint = fitter.step(its_data)
-            models = _parts(joint)
-            # Ax takes lists apart, and would lose a note on the list.
-            for success in noted_successes(joint):
-                note_success(models[0], success)
-            for model in models:
-                if len(digest.categorical_features) == len(digest.bounds):
-                    model.mean_module = _FlatMean(model.mean_module)
-                mark_private(model)
-            self._models |= zip(group, models, strict=True)
+        self._models, digest = dict(self._fitted(data, failed)), self._problem[0]
+        if len(digest.categorical_features) == len(digest.bounds):
+            for model in self._models.values():
+                model.mean_module = _FlatMean(model.mean_module)
 
     def fit(
         self,
@@ -85,27 +98,37 @@ class OwnSurrogate(Surrogate):
         self.metric_to_best_model_config = dict.fromkeys(self._outcomes, ModelConfig(name="tuned"))
         self._model = self._joined(self._models)
 
-    def model_of_fold(self, data: Observations) -> Model:
-        """For cross-validation: the same hyperparameters, on a part of the data."""
-        models = dict(self._models)
-        for group, fitter, its_data in self._fittable(data, data.X[:0]):
-            models |= zip(group, _parts(fitter.held(its_data)), strict=True)
-        return self._joined(models)
+    def predict(
+        self, X: Tensor, use_posterior_predictive: bool = False, fold: Observations | None = None
+    ) -> tuple[Tensor, Tensor]:
+        """The medians, and the variances that give the same width as our 95% intervals.
 
-    def _fittable(
-        self, data: Observations, failed: Tensor
-    ) -> Iterator[tuple[Metrics, Fitter, Observations]]:
-        assert data.Yvar is not None
-        for group, fitter in self._fitters.items():
+        With `fold`, from a new fit to that part of the data.
+        """
+        refitted = {} if fold is None else dict(self._fitted(fold, X[:0]))
+        model = self._joined(self._models | refitted)
+        noise = X.new_full((len(X), model.num_outputs), torch.nan)
+        median, lower, upper = predict_outcomes(
+            model, X, noise if use_posterior_predictive else None
+        )
+        return median.cpu(), torch.diag_embed(((upper - lower) / (2 * _SIGMAS)).square()).cpu()
+
+    def _fitted(self, data: Observations, failed: Tensor) -> Iterator[tuple[str, Model]]:
+        for group, stepper in self._steppers.items():
             columns = self._columns(group)
-            rows = ~data.Y[:, columns].isnan().all(-1)
+            rows = data[~data.Y[:, columns].isnan().all(-1)]
+            assert rows.Yvar is not None and rows.labels is not None
             missing = data.Y.new_full((len(failed), len(group)), torch.nan)
-            Y, Yvar = (torch.cat([t[rows][:, columns], missing]) for t in (data.Y, data.Yvar))
-            its_data = Observations(torch.cat([data.X[rows], failed]), Y, Yvar)
+            Y, Yvar = (torch.cat([t[:, columns], missing]) for t in (rows.Y, rows.Yvar))
+            labels = rows.labels + ("a failed trial",) * len(failed)
+            its_data = Observations(torch.cat([rows.X, failed]), Y, Yvar, labels)
             # The chances of all models are multiplied, so only the first hears of the failures.
             failed = failed[:0]
-            if fitter.without_penalties(its_data).has_every_outcome:
-                yield group, fitter, its_data
+            if stepper.without_penalties(its_data, warn=False).has_every_outcome:
+                joint = stepper.fit(its_data)
+                for metric, model in zip(group, getattr(joint, "models", [joint]), strict=True):
+                    mark_private(model)
+                    yield metric, model
 
     def _columns(self, group: Metrics) -> list[int]:
         return [self._metrics.index(metric) for metric in group]
@@ -124,7 +147,3 @@ class _FlatMean(Mean):
 
     def forward(self, X: Tensor) -> Tensor:
         return torch.add(self.mean(X), X.sum(-1), alpha=0)
-
-
-def _parts(model: Model) -> list[Model]:
-    return list(model.models) if isinstance(model, ModelListGP) else [model]

@@ -5,6 +5,7 @@ from typing import Any
 
 from botorch.models.model import Model
 
+from botorch_ovr._arguments import check_flag
 from botorch_ovr._progress import showing
 from botorch_ovr._seeding import seeded
 from botorch_ovr._torch_state import isolated
@@ -26,12 +27,15 @@ def fit_gp(
     train_Yvar: Any = None,
     maximize: bool | Sequence[bool | None] | Mapping[str, bool | None] = True,
     progress: bool = True,
+    learn_failures: bool = True,
+    detect_penalties: bool = True,
 ) -> Model:
     """Fit the GP that `suggest` and `optimize` use. The same data give the same model.
 
     The arguments are those of `suggest`. The model depends on `maximize`, because it expects the
     worst value seen wherever it has no data, and compresses a long tail of bad values. It leaves
-    out failed experiments and penalty values, and remembers where they were.
+    out failed experiments and penalty values, and remembers where they were. Its `posterior` is
+    that of the most probable hyperparameters, so take intervals from `predict`.
 
     Returns:
         A BoTorch model in float64, for `recommend`, `sample_regret` or any acquisition function.
@@ -39,7 +43,12 @@ def fit_gp(
         the same space along with the model.
     """
     problem = read_problem(train_X, train_Y, train_Yvar, bounds, space, maximize)
-    fitter = Fitter(region_of(problem.space), read_directions(problem.wishes.maximize))
+    fitter = Fitter(
+        region_of(problem.space),
+        read_directions(problem.wishes.maximize),
+        learn_failures=check_flag("learn_failures", learn_failures),
+        detect_penalties=check_flag("detect_penalties", detect_penalties),
+    )
     check_modelled(fitter.without_penalties(problem.data), problem.wishes.names)
     with showing(progress), seeded(0):
         return note_coding(fitter.fresh(problem.data), problem.form.schema)

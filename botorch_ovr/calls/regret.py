@@ -12,16 +12,12 @@ from botorch_ovr._arguments import MAX_OPTIMA, as_floats, check_count
 from botorch_ovr._seeding import seeded
 from botorch_ovr._torch_state import isolated
 from botorch_ovr.goal.goal import read_goal
-from botorch_ovr.model.uncertainty import plausible_models
 from botorch_ovr.posterior.coding import without_names
-from botorch_ovr.posterior.latent_gp import LatentGP, read_space
+from botorch_ovr.posterior.latent_gp import read_space
 from botorch_ovr.sampling.optima import find_optima, groups_of_draws
 from botorch_ovr.space.search_space import SearchSpace
-from botorch_ovr.step.best import trusted_best
+from botorch_ovr.step.best import reliable_best
 from botorch_ovr.tables.frames import Table
-
-# Samples of the hyperparameters. Each costs a search of its own.
-_MEMBERS = 8
 
 
 @isolated
@@ -61,22 +57,17 @@ def sample_regret(
     if schema is not None and x is not None:
         x = schema.read(Table("x", x))[0]
     with seeded(0):
-        gp, region = read_space(model, bounds, space)
+        gp, region = read_space(model, bounds, space, averaged=True)
         goal = read_goal(gp, posterior_transform, maximize, None)
         point = (
-            trusted_best(goal, region, 1, 0.5)[0] if x is None else as_floats("x", x).to(gp.like)
+            reliable_best(goal, region, 1, 0.5)[0] if x is None else as_floats("x", x).to(gp.like)
         )
     if point.shape not in ((gp.dim,), (1, gp.dim)):
         raise InputDataError(f"x has shape {tuple(point.shape)}. Pass one point of {gp.dim}.")
     point, regrets = point.view(1, -1), []
     with seeded(seed), torch.no_grad():
-        members = plausible_models(model, min(count, _MEMBERS))
-        for i, member in enumerate(members):
-            if member is not model:
-                own = LatentGP(member, region.bounds)
-                goal = read_goal(own, posterior_transform, maximize, None)
-            for draws in groups_of_draws(goal, len(range(i, count, len(members))), temperature=1.0):
-                draws.pin(point)
-                best = goal.values(find_optima(draws, goal, region, hint=point).latent)
-                regrets.append((best - goal.values(draws.at(point)[:, 0])) * goal.signs)
+        for draws in groups_of_draws(goal, count, temperature=1.0):
+            draws.pin(point)
+            best = goal.values(find_optima(draws, goal, region, hint=point).latent)
+            regrets.append((best - goal.values(draws.at(point)[:, 0])) * goal.signs)
     return torch.cat(regrets)[:, 0].clamp_min(0).to(gp.user_like)

@@ -1,15 +1,18 @@
-"""Which experiments count as failed, and where others would fail too."""
+"""Which experiments count as failed."""
+
+import warnings
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import torch
-from botorch.exceptions import InputDataError
+from botorch.exceptions import InputDataError, InputDataWarning
 from torch import Tensor
 
-from botorch_ovr.model.hyperparameters import Scale, evidence_of, is_rounding, most_probable
+from botorch_ovr.model.hyperparameters import Scale, is_rounding
 from botorch_ovr.model.inputs import Array, Inputs, as_array
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.model.success import Success
-from botorch_ovr.space.region import Region
+
+Limits = Mapping[int, tuple[float | None, float | None]]
 
 # The variance of a larger number is not a float.
 HUGE = 1e150
@@ -19,30 +22,68 @@ _DETACHED = 30.0
 # of the distances to this power.
 _STEEPEST = 4
 _NEIGHBOURS = 3
-_FAILURE_SPREAD = 3.0
 
 
-def find_penalties(data: Observations, inputs: Inputs, maximize: bool | None) -> Tensor:
-    """Which rows of one outcome hold no measurement, but a penalty or the result of divergence.
+def find_penalties(
+    data: Observations,
+    inputs: Inputs,
+    maximize: Sequence[bool | None],
+    limits: Limits,
+    detect: bool,
+) -> Tensor:
+    """`n x m`, the finite values that are no measurement, but a penalty or a diverged result.
 
-    No warp makes a smooth function of these, so they count as failed.
+    No warp makes a smooth function of these, so they count as failed. A far-off value may be just
+    what a limit or a trade-off is about, so only a sole objective without a limit has penalties.
     """
-    Y = as_array(data.Y[:, 0])
-    finite = np.isfinite(Y)
-    huge = finite & (np.abs(Y) > HUGE)
-    if maximize is not None and (huge & ((Y > 0) == maximize)).any():
+    found = data.Y.isfinite() & (data.Y.abs() > HUGE)
+    objectives = [j for j, flag in enumerate(maximize) if flag is not None]
+    for j in (j for j in objectives if (found & ((data.Y > 0) == maximize[j]))[:, j].any()):
         raise InputDataError(
             f"The best outcome is beyond ±{HUGE:g}. If it marks a failure, pass NaN; if maximize "
-            f"is not meant to be {maximize}, change that; otherwise rescale the outcomes."
+            f"is not meant to be {maximize[j]}, change that; otherwise rescale the outcomes."
         )
-    (rows,) = (finite & ~huge).nonzero()
-    if len(rows) > 2:
-        scale = Scale.of(Y[rows], maximize)
-        losses = np.abs(Y[rows] - scale.best) * ~is_rounding(Y[rows], scale.best)
-        ordered, categories = (columns[rows] for columns in inputs.split(data.X))
-        squares = _square_distances(ordered, categories, int(losses.argmin()))
-        huge[rows] = losses >= _first_detached(losses, np.sqrt(squares))
-    return torch.from_numpy(huge).to(data.Y.device)
+    if not detect or len(objectives) != 1 or objectives[0] in limits:
+        return found
+    (j,) = objectives
+    rows = data.Y[:, j].isfinite() & ~found[:, j]
+    if rows.sum() > 2:
+        Y = as_array(data.Y[rows, j])
+        scale = Scale.of(Y, maximize[j])
+        losses = np.abs(Y - scale.best) * ~is_rounding(Y, scale.best)
+        squares = _square_distances(*inputs.split(data.X[rows]), int(losses.argmin()))
+        far = torch.from_numpy(losses >= _first_detached(losses, np.sqrt(squares))).to(rows.device)
+        feasible = torch.ones_like(far)
+        for k, (lower, upper) in limits.items():
+            feasible &= (data.Y[rows, k] >= (-HUGE if lower is None else lower)) & (
+                data.Y[rows, k] <= (HUGE if upper is None else upper)
+            )
+        # If only the far-off rows meet the limits, that is the price of meeting them.
+        if feasible[~far].any() or not feasible.any():
+            found[rows, j] = far
+    return found
+
+
+def warn_of_penalties(data: Observations, penalties: Tensor, told: set[str]) -> None:
+    """Name the rows that are not among those `told`, which is updated."""
+    rows = penalties.any(-1).nonzero().flatten().tolist()
+    named = {data.labels[row] if data.labels else f"row {row}": row for row in rows}
+    if not (new := {label: row for label, row in named.items() if label not in told}):
+        return
+    told.update(new)
+    values = data.Y[list(new.values())][penalties[list(new.values())]]
+    remedy = (
+        "If they are measurements, pass detect_penalties=False"
+        if values.abs().min() <= HUGE
+        else f"Beyond ±{HUGE:g} not even detect_penalties=False keeps a value, so rescale them"
+    )
+    warnings.warn(
+        f"The values of {', '.join(new)} (such as {values[0]:g}) are so far from the others that "
+        f"they are taken for penalties, and those experiments for failed. {remedy}. If they are "
+        "failures, NaN says so without this warning.",
+        InputDataWarning,
+        stacklevel=2,
+    )
 
 
 def _square_distances(ordered: Array, categories: Array, row: int) -> Array:
@@ -81,20 +122,3 @@ def find_lasting_gaps(data: Observations, inputs: Inputs) -> Tensor:
         squares = _square_distances(ordered, categories, int(row))
         found[row] = missing[np.argsort(squares)[: _NEIGHBOURS + 1]].all(0).any()
     return torch.from_numpy(found).to(data.Y.device)
-
-
-def fit_success(X: Tensor, failed: Tensor, region: Region) -> Success | None:
-    """The chance of success, or None unless some of the `n x d` points failed and some did not."""
-    if failed.all() or not failed.any():
-        return None
-    # Failure mostly hangs on one or two inputs. A GP of the labels tells which.
-    inputs, labels = Inputs.of(region, X), Observations(X, failed.to(X).unsqueeze(-1))
-    evidence = evidence_of(labels, inputs, Scale(0.0, 1.0), directed=False)
-    evidence.spread = _FAILURE_SPREAD
-    rates = X.new_tensor(np.exp(-most_probable(evidence)[: region.dim]))
-    ordered, categories = inputs.ordered, inputs.categories
-    rate, is_category = X.new_zeros(region.dim), torch.zeros_like(X[0], dtype=torch.bool)
-    rate[ordered] = rates[: len(ordered)] / (inputs.bounds[1] - inputs.bounds[0])[ordered]
-    rate[categories] = (2 * rates[len(ordered) :] / max(len(categories), 1)).sqrt()
-    is_category[categories] = True
-    return Success(X[~failed], X[failed], rate, is_category, region.conditions)

@@ -1,28 +1,30 @@
 """The model of all outcomes, once or at each step of a run."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import torch
-from botorch.models import ModelListGP
 from botorch.models.model import Model
+from torch import Tensor
 
 from botorch_ovr._arguments import check_count
 from botorch_ovr._progress import begin
 from botorch_ovr.model.custom import CustomModel, call_factory, check_factory
-from botorch_ovr.model.failures import HUGE, find_lasting_gaps, find_penalties, fit_success
-from botorch_ovr.model.gp import Blueprint
+from botorch_ovr.model.failures import (
+    HUGE,
+    Limits,
+    find_lasting_gaps,
+    find_penalties,
+    warn_of_penalties,
+)
+from botorch_ovr.model.fit import Fit, OutcomeFit, Penalty
+from botorch_ovr.model.gp import build_gp, carrying, model_of
 from botorch_ovr.model.inputs import Array, Inputs
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.model.success import note_success
+from botorch_ovr.model.success import Success
 from botorch_ovr.space.region import Region
-
-
-class _OutcomeModel(Protocol):
-    def fresh(self, data: Observations) -> Model: ...
-
-    def step(self, data: Observations, *, refit: bool) -> Model: ...
 
 
 class Fitter:
@@ -31,7 +33,7 @@ class Fitter:
     Args:
         maximize: For each outcome. None is one that is not optimised.
         refit_every: Between so many calls of `step`, the hyperparameters are reused.
-        limits: Of an outcome that is not optimised, no value within them is a penalty.
+        limits: With the last two, as `Aims` has them.
     """
 
     def __init__(
@@ -41,34 +43,48 @@ class Fitter:
         make_model: Callable[..., Model] | None = None,
         fit_model: Callable[[Model], Any] | None = None,
         refit_every: int = 1,
-        limits: Mapping[int, tuple[float | None, float | None]] | None = None,
+        limits: Limits | None = None,
+        learn_failures: bool = True,
+        detect_penalties: bool = True,
     ) -> None:
         check_factory("make_model", make_model)
         check_factory("fit_model", fit_model)
-        self._region, self._maximize = region, tuple(maximize)
-        self._limits = {j: limit for j, limit in (limits or {}).items() if maximize[j] is None}
+        self._region, self._maximize, self._limits = region, tuple(maximize), limits or {}
+        self._learns_failures, self._detects_penalties = learn_failures, detect_penalties
         self._refit_every, self._steps = check_count("refit_every", refit_every), 0
         # The user's own model may have a way with outliers, and gets to see them.
         self._drops_penalties = make_model is None
-        self._models: list[_OutcomeModel] = []
-        for direction in maximize:
-            own = _OwnModel(region, direction)
-            make = own.fresh if make_model is None else partial(call_factory, make_model)
-            self._models.append(CustomModel(make, fit_model) if make_model or fit_model else own)
+        self._custom = [
+            CustomModel(
+                partial(call_factory, make_model)
+                if make_model
+                else partial(_starting_model, region, flag),
+                fit_model,
+            )
+            for flag in (maximize if make_model or fit_model else ())
+        ]
+        self._thetas: list[Array] = []
+        # The labels of the rows that a warning has named.
+        self._told: set[str] = set()
+        # A step asks several times about the same data, so the last answers are kept.
+        self._screened: tuple[Observations, Observations] | None = None
+        self._fitted: tuple[Observations, Fit] | None = None
 
     def fresh(self, data: Observations) -> Model:
-        """A newly fitted model, which has no effect on later steps."""
-        return self._join(data, [model.fresh for model in self._models])
+        """A model that depends on the data alone, and has no effect on later steps."""
+        if self._custom:
+            return self._custom_model(data, [model.fresh for model in self._custom])
+        return model_of(self._fit(data))
 
     def step(self, data: Observations) -> Model:
         """The model for the next step of a run."""
         refit = self._steps % self._refit_every == 0
         self._steps += 1
-        return self._join(data, [partial(model.step, refit=refit) for model in self._models])
-
-    def held(self, data: Observations) -> Model:
-        """A model of other data with the last step's hyperparameters, as for cross-validation."""
-        return self._join(data, [partial(model.step, refit=False) for model in self._models])
+        if self._custom:
+            return self._custom_model(data, [partial(m.step, refit=refit) for m in self._custom])
+        fit = self._fit(data) if refit else self._with_outcomes(data, self._thetas)
+        self._thetas = [outcome.theta for outcome in fit.outcomes]
+        return model_of(fit)
 
     def replay(self, steps: Iterable[Observations]) -> None:
         """Continue as if `step` had been called with each. Only those since a refit matter."""
@@ -76,59 +92,61 @@ class Fitter:
         for data in taken[len(taken) - len(taken) % self._refit_every :]:
             self.step(data)
 
-    def without_penalties(self, data: Observations) -> Observations:
+    def without_penalties(self, data: Observations, *, warn: bool = True) -> Observations:
         """The same rows, with NaN for each value that only says that the experiment failed."""
         if not self._drops_penalties or len(data) == 0:
             return data
-        inputs = Inputs.of(self._region, data.X)
-        found = [find_penalties(data.outcome(j), inputs, m) for j, m in enumerate(self._maximize)]
-        for j, (lower, upper) in self._limits.items():
-            Y = data.Y[:, j]
-            found[j] &= (Y.clamp(lower, upper) != Y) | (Y.abs() > HUGE)
-        return Observations(
-            data.X, data.Y.masked_fill(torch.stack(found, -1), torch.nan), data.Yvar
-        )
+        if self._screened is None or self._screened[0] is not data:
+            inputs = Inputs.of(self._region, data.X)
+            found = find_penalties(
+                data, inputs, self._maximize, self._limits, self._detects_penalties
+            )
+            if warn:
+                warn_of_penalties(data, found, self._told)
+            self._screened = data, replace(data, Y=data.Y.masked_fill(found, torch.nan))
+        return self._screened[1]
 
-    def _join(self, data: Observations, fits: Sequence[Callable[[Observations], Model]]) -> Model:
+    def _fit(self, data: Observations) -> Fit:
+        if self._fitted is None or self._fitted[0] is not data:
+            self._fitted = data, self._with_outcomes(data, [None] * len(self._maximize))
+        return self._fitted[1]
+
+    def _with_outcomes(self, data: Observations, thetas: Sequence[Array | None]) -> Fit:
+        fit, measured = self._failures(data), self.without_penalties(data)
+        outcomes = [
+            OutcomeFit.of(measured.outcome(j).successes, self._region, flag, theta)
+            for j, (flag, theta) in enumerate(zip(self._maximize, thetas, strict=True))
+        ]
+        return replace(fit, outcomes=tuple(outcomes), penalty=self._penalty(data, measured.Y))
+
+    def _custom_model(self, data: Observations, fits: Sequence[Callable[..., Model]]) -> Model:
+        fit, measured = self._failures(data), self.without_penalties(data)
+        return carrying([f(measured.outcome(j).successes) for j, f in enumerate(fits)], fit)
+
+    def _failures(self, data: Observations) -> Fit:
         begin("Fitting the model")
         measured = self.without_penalties(data)
-        models = [fit(measured.outcome(j).successes) for j, fit in enumerate(fits)]
-        model = models[0] if len(models) == 1 else ModelListGP(*models)
-
         present = measured.Y.isfinite()
-        failed = ~present.any(-1) | (~present & ~data.Y.isnan()).any(-1)
-        if len(models) > 1:
+        penalised = (~present & data.Y.isfinite()).any(-1)
+        failed = ~present.any(-1) | data.Y.isinf().any(-1) | penalised
+        if len(self._maximize) > 1:
             failed |= find_lasting_gaps(measured, Inputs.of(self._region, data.X))
-        note_success(model, fit_success(data.X, failed, self._region))
-        return model.eval()
+        # A penalty is a result, even if failures tell nothing.
+        counted = ~failed | penalised | self._learns_failures
+        success = Success.of(data.X[counted], failed[counted], self._region)
+        return Fit(self._maximize, success, measured)
+
+    def _penalty(self, data: Observations, measured: Tensor) -> Penalty | None:
+        reported = data.Y.abs() <= HUGE
+        for j in (reported & measured.isnan()).any(0).nonzero().flatten().tolist():
+            rows = reported[:, j]
+            penalised = measured[rows, j].isnan()
+            spared = Success.of(data.X[rows], penalised, self._region, accidents=False)
+            assert spared is not None
+            return Penalty(j, data.Y[rows, j][penalised].median().item(), spared)
+        return None
 
 
-class _OwnModel:
-    """Within a run, each fit starts from that of the first few rows.
-
-    Starting from the last step's would make the result depend on where the run was resumed.
-    """
-
-    def __init__(self, region: Region, maximize: bool | None) -> None:
-        self._fit = partial(Blueprint.fit, region=region, maximize=maximize)
-        self._anchor: Blueprint | None = None
-        self._last: Array | None = None
-
-    def fresh(self, data: Observations) -> Model:
-        return self._fit(data).build()
-
-    def step(self, data: Observations, *, refit: bool) -> Model:
-        if not refit and self._last is not None:
-            return self._fit(data, start=self._last, tune=False).build()
-        stride = 2 ** max(2, len(data).bit_length() - 3)
-        first, anchor = data[: len(data) // stride * stride or None], self._anchor
-        if anchor is None or not _same(anchor.data, first):
-            self._anchor = anchor = self._fit(first)
-        blueprint = anchor if len(first) == len(data) else self._fit(data, start=anchor.theta)
-        self._last = blueprint.theta
-        return blueprint.build()
-
-
-def _same(a: Observations, b: Observations) -> bool:
-    pairs = ((a.X, b.X), (a.Y, b.Y), (a.Yvar, b.Yvar))
-    return all(s is t if s is None or t is None else torch.equal(s, t) for s, t in pairs)
+def _starting_model(region: Region, maximize: bool | None, data: Observations) -> Model:
+    """What the user's `fit_model` starts from."""
+    return build_gp(OutcomeFit.of(data, region, maximize))

@@ -1,177 +1,151 @@
 """From fitted numbers to a BoTorch model."""
 
+import copy
 import math
-from dataclasses import dataclass
-from functools import reduce
-from operator import mul
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
-from botorch.models import SingleTaskGP
-from botorch.models.kernels.categorical import CategoricalKernel
+from botorch.models import ModelListGP, SingleTaskGP
 from botorch.models.model import Model
 from botorch.models.transforms import ChainedInputTransform, Normalize
 from botorch.models.transforms.input import InputTransform
+from botorch.posteriors import GPyTorchPosterior
 from botorch.settings import validate_input_scaling
-from gpytorch.kernels import Kernel, MaternKernel, ScaleKernel
+from gpytorch.distributions import MultivariateNormal
 from gpytorch.likelihoods import GaussianLikelihood
-from gpytorch.priors import NormalPrior
+from gpytorch.means import ConstantMean
 from gpytorch.settings import min_fixed_noise
+from torch import Tensor
 
 from botorch_ovr.model import priors
 from botorch_ovr.model.blanking import BlankInactive
-from botorch_ovr.model.hyperparameters import Scale, evidence_of, most_probable
-from botorch_ovr.model.inputs import Array, Inputs, as_array
-from botorch_ovr.model.observations import Observations
+from botorch_ovr.model.evidence import BEND, NOISE
+from botorch_ovr.model.fit import Fit, OutcomeFit, Share, shares_of
+from botorch_ovr.model.inputs import Array, Inputs
+from botorch_ovr.model.kernel import build_kernel
 from botorch_ovr.model.settings import default_settings
-from botorch_ovr.model.success import noted_successes
 from botorch_ovr.model.warp import Warp
-from botorch_ovr.posterior.input_warnings import note_direction, noted_direction
-from botorch_ovr.posterior.snapshot import training_inputs
-from botorch_ovr.space.region import Region
 
 
-@dataclass(frozen=True)
-class Blueprint:
-    """All that defines the GP of one outcome.
+class FittedGP(SingleTaskGP):
+    """The GP of one outcome, at its most probable hyperparameters. It carries its fit."""
 
-    Attributes:
-        data: Finite values of that outcome.
-        maximize: None if neither direction is sought.
-        theta: The hyperparameters, as `model.evidence` lists them.
-    """
+    ovr_share: Share
 
-    data: Observations
-    inputs: Inputs
-    scale: Scale
-    maximize: bool | None
-    theta: Array
+    def posterior(
+        self,
+        X: Tensor,
+        output_indices: list[int] | None = None,
+        observation_noise: bool | Tensor = False,
+        posterior_transform: Any = None,
+    ) -> Any:
+        """Where a penalty is more likely than not, that is the mean."""
+        posterior = super().posterior(X, output_indices, observation_noise)
+        penalty = self.ovr_share.fit.penalty
+        if (
+            penalty
+            and penalty.column == self.ovr_share.column
+            and "outcome_transform" in self._modules
+        ):
+            normal, points = posterior.distribution, X.detach().flatten(end_dim=-2)
+            spared = penalty.spared.log_chance(points).view(X.shape[:-1]) > math.log(0.5)
+            mean = normal.mean.where(spared, penalty.value)
+            posterior = GPyTorchPosterior(MultivariateNormal(mean, normal.lazy_covariance_matrix))
+        return posterior if posterior_transform is None else posterior_transform(posterior, X=X)
 
-    @classmethod
-    def fit(
-        cls,
-        data: Observations,
-        region: Region,
-        maximize: bool | None,
-        start: Array | None = None,
-        *,
-        tune: bool = True,
-    ) -> "Blueprint":
-        """Without `tune`, the hyperparameters stay at `start`."""
-        inputs, scale = Inputs.of(region, data.X), Scale.of(as_array(data.Y[:, 0]), maximize)
-        if tune or start is None:
-            evidence = evidence_of(data, inputs, scale, directed=maximize is not None)
-            start = most_probable(evidence, start)
-        return cls(data, inputs, scale, maximize, start)
 
-    def build(self) -> SingleTaskGP:
-        # Constant Y and data outside the bounds are ordinary here, not a mistake in scaling.
-        with default_settings(), validate_input_scaling(False):
-            model = SingleTaskGP(**self.arguments())
-        self.set_hyperparameters(model)
+def without_penalty(model: Model) -> Model:
+    """The same modules as a plain `SingleTaskGP`, if it is ours. The package knows of penalties."""
+    if type(model) is not FittedGP:
         return model
+    plain = copy.copy(model)
+    plain.__class__ = SingleTaskGP
+    return plain
 
-    def arguments(self) -> dict[str, Any]:
-        """Those of `SingleTaskGP`."""
-        data, scale = self.data, self.scale
-        # BoTorch's threshold for a constant Y is absolute, and would depend on the units.
-        least_std = max(1e-14 * abs(scale.best), torch.finfo(data.Y.dtype).tiny)
-        bend = math.expm1(self.theta[-1]) / scale.span if scale.worst != scale.best else 0.0
-        warp = Warp(scale.best, scale.worst, bend, min_stdv=least_std).to(data.Y)
-        Yvar, likelihood = data.Yvar, None
-        if Yvar is None:
-            likelihood = GaussianLikelihood(priors.NOISE.prior(), priors.NOISE.constraint())
-        else:
+
+def model_of(fit: Fit) -> Model:
+    return carrying([build_gp(outcome, FittedGP) for outcome in fit.outcomes], fit)
+
+
+def carrying(models: list[Model], fit: Fit) -> Model:
+    """One model of all outcomes. Each part carries the fit, since hosts take lists apart."""
+    for column, model in enumerate(models):
+        model.ovr_share = Share(fit, column)
+    return (models[0] if len(models) == 1 else ModelListGP(*models)).eval()
+
+
+def with_coding(model: Model, coding: list[list[Any]]) -> Model:
+    """For a model from `carrying`, which is changed in place."""
+    fit = replace(shares_of(model)[0].fit, coding=coding)
+    return carrying(list(model.models) if len(fit.maximize) > 1 else [model], fit)
+
+
+def build_gp(outcome: OutcomeFit, kind: type = SingleTaskGP) -> SingleTaskGP:
+    data, scale, theta = outcome.data, outcome.scale, outcome.theta
+    # BoTorch's threshold for a constant Y is absolute, and would depend on the units.
+    least_std = max(1e-14 * abs(scale.best), torch.finfo(data.Y.dtype).tiny)
+    bend = math.expm1(theta[BEND]) / scale.span if scale.worst != scale.best else 0.0
+    warp, Yvar = Warp(scale.best, scale.worst, bend, min_stdv=least_std).to(data.Y), data.Yvar
+    # Constant Y and data outside the bounds are ordinary here, not a mistake in scaling.
+    with default_settings(), validate_input_scaling(False):
+        if Yvar is not None:
             # GPyTorch would do the same, with a warning.
             least = 1.001 * max(min_fixed_noise.value(Yvar.dtype), priors.NOISE.lower)
             Yvar = torch.maximum(Yvar, least / warp(data.Y, torch.ones_like(Yvar))[1])
-        return {
-            "train_X": data.X.clone(),
-            "train_Y": data.Y.clone(),
-            "train_Yvar": Yvar,
-            "likelihood": likelihood,
-            "covar_module": self._kernel(),
-            "outcome_transform": warp,
-            "input_transform": self._input_transform(),
-        }
-
-    def set_hyperparameters(self, model: SingleTaskGP) -> None:
-        """For a model that was made from `arguments`."""
-        set_kernel_and_noise(model, self.theta)
-        targets = model.train_targets
-        if self.maximize is not None:
-            model.mean_module.constant = targets.min() if self.maximize else targets.max()
-            note_direction(model, self.maximize)
-        model.mean_module.requires_grad_(False)
-
-    def _input_transform(self) -> InputTransform | None:
-        inputs, dim = self.inputs, self.data.X.shape[1]
-        scaled = inputs.ordered if inputs.categories else None
-        normalize = Normalize(dim, scaled, inputs.bounds) if inputs.ordered else None
-        if inputs.conditions is None:
-            return normalize
-        blank = BlankInactive(inputs.conditions)
-        return ChainedInputTransform(blank=blank, normalize=normalize) if normalize else blank
-
-    def _kernel(self) -> Kernel:
-        ordered, categories = self.inputs.ordered, self.inputs.categories
-        factors = []
-        if ordered:
-            law = priors.lengthscale_prior(len(ordered) + len(categories))
-            matern = MaternKernel(nu=2.5, **_options(law, ordered, alone=not categories))
-            spread = NormalPrior(priors.precise(0.0), priors.precise(priors.LENGTHSCALE_SPREAD))
-            matern.register_prior("spread_prior", spread, priors.deviations, priors.set_deviations)
-            factors.append(matern)
-        if categories:
-            law = priors.category_prior(len(categories))
-            factors.append(CategoricalKernel(**_options(law, categories, alone=not ordered)))
-        return ScaleKernel(
-            reduce(mul, factors),
-            outputscale_prior=priors.OUTPUTSCALE.prior(),
-            outputscale_constraint=priors.OUTPUTSCALE.constraint(),
+        model = kind(
+            data.X.clone(),
+            data.Y.clone(),
+            Yvar,
+            likelihood=_likelihood(theta) if Yvar is None else None,
+            covar_module=build_kernel(outcome.inputs, theta),
+            outcome_transform=warp,
+            input_transform=_input_transform(outcome.inputs),
         )
+    if outcome.maximize is not None:
+        targets = model.train_targets
+        model.mean_module.constant = targets.min() if outcome.maximize else targets.max()
+    model.mean_module.requires_grad_(False)
+    return model
 
 
-def observations_of(model: Model) -> Observations | None:
-    """The data of a model of ours, with NaN at its failures. None for any other model."""
-    if not is_own(model):
-        return None
-    X, known = training_inputs(model)[0], type(model.likelihood) is not GaussianLikelihood
-    assert X is not None
-    noise = model.likelihood.noise.unsqueeze(-1) if known else None
-    Y, Yvar = model.outcome_transform.untransform(model.train_targets.unsqueeze(-1), noise)
-    X = torch.cat([X, *(success.bad.to(X) for success in noted_successes(model))])
-    missing = Y.new_full((len(X) - len(Y), 1), torch.nan)
-    return Observations(X, torch.cat([Y, missing]), torch.cat([Yvar, missing]) if known else None)
+def sample_in_place(model: Model) -> int:
+    """Give our copy of a model a batch of plausible hyperparameters, and return their number.
+
+    A model that is not ours, or whose kernel has been changed since, is taken at its word.
+    """
+    outcome = next((share.outcome for share in shares_of(model)), None)
+    if outcome is None:
+        return 1
+    fitted = build_kernel(outcome.inputs, outcome.theta).parameters()
+    ours, theirs = (
+        torch.cat([p.detach().cpu().double().flatten() for p in each])
+        for each in (fitted, model.covar_module.parameters())
+    )
+    if ours.shape != theirs.shape or not ours.allclose(theirs) or outcome.samples is None:
+        return 1
+    (thetas, means), like = outcome.samples, model.train_targets
+    model.covar_module = build_kernel(outcome.inputs, thetas).to(like).requires_grad_(False)
+    model.mean_module = ConstantMean(batch_shape=torch.Size([len(means)])).to(like)
+    model.mean_module.requires_grad_(False).constant = like.new_tensor(means)
+    if outcome.data.Yvar is None:
+        model.likelihood = _likelihood(thetas).to(like)
+    return len(means)
 
 
-def is_own(model: Model) -> bool:
-    """Whether it is the GP of one objective, as `Blueprint` builds it."""
-    warped = type(getattr(model, "outcome_transform", None)) is Warp
-    return warped and noted_direction(model) is not None and model.train_targets.ndim == 1
+def _likelihood(theta: Array) -> GaussianLikelihood:
+    noise = torch.from_numpy(np.exp(theta[..., NOISE, None]))
+    laws = priors.NOISE.prior(), priors.NOISE.constraint()
+    likelihood = GaussianLikelihood(*laws, batch_shape=noise.shape[:-1]).double()
+    likelihood.noise = noise
+    return likelihood
 
 
-def factors_of(model: SingleTaskGP) -> list[Kernel]:
-    """The kernel of the ordered inputs, then that of the categories. Either may be absent."""
-    correlation = model.covar_module.base_kernel
-    return list(getattr(correlation, "kernels", [correlation]))
-
-
-def set_kernel_and_noise(model: SingleTaskGP, theta: Array) -> None:
-    values, factors = model.train_targets.new_tensor(np.exp(theta[:-1])), factors_of(model)
-    lengthscales = values[:-2].split([factor.ard_num_dims for factor in factors])
-    for factor, lengthscale in zip(factors, lengthscales, strict=True):
-        factor.lengthscale = lengthscale
-    model.covar_module.outputscale = values[-2]
-    if type(model.likelihood) is GaussianLikelihood:
-        model.likelihood.noise = values[-1]
-
-
-def _options(law: priors.Hyperprior, columns: list[int], *, alone: bool) -> dict[str, Any]:
-    return {
-        "ard_num_dims": len(columns),
-        "active_dims": None if alone else columns,
-        "lengthscale_prior": law.prior(),
-        "lengthscale_constraint": law.constraint(),
-    }
+def _input_transform(inputs: Inputs) -> InputTransform | None:
+    scaled = inputs.ordered if inputs.categories else None
+    normalize = Normalize(inputs.bounds.shape[1], scaled, inputs.bounds) if inputs.ordered else None
+    if inputs.conditions is None:
+        return normalize
+    blank = BlankInactive(inputs.conditions)
+    return ChainedInputTransform(blank=blank, normalize=normalize) if normalize else blank

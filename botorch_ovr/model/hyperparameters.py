@@ -3,6 +3,8 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import itemgetter
 
 import numpy as np
 from scipy.optimize import minimize
@@ -15,9 +17,10 @@ from botorch_ovr.model.observations import Observations
 
 # Time grows with the cube of this, and more points hardly move a few dozen numbers.
 MOST_POINTS = 384
+_FEW_POINTS = 48
 # Near the floor of the noise, rounding blurs the density beyond SciPy's own tolerances. The
 # gradient is in nats for a factor of e.
-_OPTIONS = {"ftol": 1e-7, "gtol": 0.1, "maxiter": 100, "maxls": 8, "maxcor": 20}
+_OPTIONS = {"ftol": 1e-5, "gtol": 0.1, "maxiter": 100, "maxls": 8, "maxcor": 20}
 
 
 @dataclass(frozen=True)
@@ -45,42 +48,73 @@ def is_rounding(Y: Array, value: float) -> Array:
     return np.abs(Y - value) <= 1e-14 * abs(value)
 
 
-def evidence_of(data: Observations, inputs: Inputs, scale: Scale, *, directed: bool) -> Evidence:
-    """For finite values of one outcome."""
-    Y = as_array(data.Y[:, 0])
-    values = (Y - scale.best) / scale.span * ~is_rounding(Y, scale.best)
-    variances = None if data.Yvar is None else as_array(data.Yvar[:, 0]) / scale.span**2
-    # Two values look alike under any warp.
-    most_bend = 0.0
-    if len(np.unique(values)) > 2:
-        most_bend = math.log1p(priors.STEEPEST_WARP / np.median(values[values > 0]))
-    losses = Losses(values, variances, expect_the_worst=directed)
-    return evidence_of_rows(*inputs.split(data.X), losses, values, most_bend)
+@dataclass(frozen=True)
+class Rows:
+    """The finite values of one outcome, in the form that the fit works on."""
+
+    ordered: Array
+    categories: Array
+    losses: Losses
+
+    @classmethod
+    def of(cls, data: Observations, inputs: Inputs, scale: Scale, *, directed: bool) -> "Rows":
+        Y = as_array(data.Y[:, 0])
+        values = (Y - scale.best) / scale.span * ~is_rounding(Y, scale.best)
+        variances = None if data.Yvar is None else as_array(data.Yvar[:, 0]) / scale.span**2
+        return cls(*inputs.split(data.X), Losses(values, variances, expect_the_worst=directed))
+
+    @cached_property
+    def point(self) -> Array:
+        return point_of_each(np.hstack([self.ordered, self.categories]))
+
+    @cached_property
+    def most_bend(self) -> float:
+        values, variances = self.losses.values, self.losses.variances
+        # Two values look alike under any warp.
+        if len(np.unique(values)) <= 2:
+            return 0.0
+        curvature = priors.STEEPEST_WARP / np.median(values[values > 0])
+        if variances is not None:
+            noise = math.sqrt(np.median(variances[values <= np.quantile(values, 0.25)]))
+            curvature = min(curvature, priors.MOST_REACH / noise if noise else math.inf)
+        return math.log1p(curvature)
+
+    def evidence(
+        self, most: int = MOST_POINTS, bend: float | None = None, **widths: float
+    ) -> Evidence:
+        """Of more than `most` points it takes the best, and a spread of the others."""
+        point, losses, count = self.point, self.losses, self.point.max() + 1
+        kept = np.ones(len(point), dtype=bool)
+        if count > most:
+            means = np.bincount(point, losses.values) / np.bincount(point)
+            order, best = np.argsort(means, kind="stable"), most // 3
+            places = np.linspace(best, count - 1, most - best).round().astype(int)
+            kept = np.isin(point, np.append(order[:best], order[places]))
+        _, first, point = np.unique(point[kept], return_index=True, return_inverse=True)
+        variances = None if losses.variances is None else losses.variances[kept]
+        losses = replace(losses, values=losses.values[kept], variances=variances)
+        bends = (0.0, self.most_bend) if bend is None else (bend, bend)
+        inputs = self.ordered[kept][first], self.categories[kept][first]
+        return Evidence(*inputs, point, losses, bends, **widths)
 
 
-def evidence_of_rows(
-    ordered: Array, categories: Array, losses: Losses, ranks: Array, most_bend: float
-) -> Evidence:
-    """Of many points it takes those of least `ranks`, and a spread of the others."""
-    # In the order of their first rows, which the units of the inputs cannot change.
+def point_of_each(rows: Array) -> Array:
+    """Equal rows get one index, in the order of their first, which units cannot change."""
     index: dict[bytes, int] = {}
-    rows = np.ascontiguousarray(np.hstack([ordered, categories]) + 0.0)
-    point = np.array([index.setdefault(row.tobytes(), len(index)) for row in rows])
-    kept = np.ones(len(point), dtype=bool)
-    if len(index) > MOST_POINTS:
-        order = np.argsort(np.bincount(point, ranks) / np.bincount(point), kind="stable")
-        leaders = MOST_POINTS // 3
-        places = np.linspace(leaders, len(index) - 1, MOST_POINTS - leaders).round().astype(int)
-        kept = np.isin(point, np.append(order[:leaders], order[places]))
-    _, first, point = np.unique(point[kept], return_index=True, return_inverse=True)
-    variances = None if losses.variances is None else losses.variances[kept]
-    losses = replace(losses, values=losses.values[kept], variances=variances)
-    return Evidence(ordered[kept][first], categories[kept][first], point, losses, most_bend)
+    return np.array([index.setdefault(row.tobytes(), len(index)) for row in rows + 0.0])
 
 
-def most_probable(evidence: Evidence, start: Array | None = None) -> Array:
-    """The mode that L-BFGS-B reaches from `start`, by default from the priors' modes."""
-    start = evidence.cold_start if start is None else start.clip(evidence.lower, evidence.upper)
+def most_probable(rows: Rows, **widths: float) -> Array:
+    """The best of the modes that the starts reach. Of many points, a few find the way there."""
+    many = rows.point.max() >= 3 * _FEW_POINTS // 2
+    evidence = rows.evidence(_FEW_POINTS if many else MOST_POINTS, None, **widths)
+    theta = max((climb(evidence, start) for start in evidence.starts), key=itemgetter(1))[0]
+    return climb(rows.evidence(MOST_POINTS, None, **widths), theta)[0] if many else theta
+
+
+def climb(evidence: Evidence, start: Array) -> tuple[Array, float]:
+    """The mode that L-BFGS-B reaches from `start`, and its log density."""
+    start = start.clip(evidence.lower, evidence.upper)
     best, least = start, np.inf
 
     def loss(theta: Array) -> tuple[float, Array]:
@@ -90,14 +124,18 @@ def most_probable(evidence: Evidence, start: Array | None = None) -> Array:
             value, gradient = evidence(theta)
             if np.isfinite(value) and np.isfinite(gradient).all():
                 best, least = (theta.copy(), -value) if -value < least else (best, least)
-                return -value / size, -gradient / size
+                return -value, -gradient
         # A finite wall makes the line search step back, where infinity would end the fit.
-        return (least + 1e3) / size, np.zeros_like(theta)
+        return least + 1e3, np.zeros_like(theta)
+
+    def scaled(theta: Array) -> tuple[float, Array]:
+        value, gradient = first if np.array_equal(theta, start) else loss(theta)
+        return value / size, gradient / size
 
     # Under bounds the first step is the whole gradient, which must not leap into another mode.
-    size = 1.0
-    size = max(1.0, float(np.linalg.norm(loss(start)[1])))
-    options = _OPTIONS | {"gtol": _OPTIONS["gtol"] / size, "ftol": _OPTIONS["ftol"] * 10 / size}
+    first = loss(start)
+    size = max(1.0, float(np.linalg.norm(first[1])))
+    options = _OPTIONS | {"gtol": _OPTIONS["gtol"] / size, "ftol": _OPTIONS["ftol"] / size}
     bounds = list(zip(evidence.lower, evidence.upper, strict=True))
-    minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return best
+    minimize(scaled, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    return best, -least

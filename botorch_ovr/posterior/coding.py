@@ -6,22 +6,23 @@ from botorch.exceptions import InputDataError
 from botorch.models.model import Model
 from torch import Tensor
 
+from botorch_ovr.model.fit import fits_of
+from botorch_ovr.model.gp import with_coding
 from botorch_ovr.space.names.schema import Schema
 from botorch_ovr.space.search_space import SearchSpace, region_of, schema_of, space_of
 from botorch_ovr.tables.spelling import listing
 
-_CODING = "_fitted_on_inputs"
-
 
 def note_coding(model: Model, schema: Schema | None) -> Model:
-    if schema is not None:
-        setattr(model, _CODING, schema.coding)
-    return model
+    """For a model that a `Fitter` has made."""
+    return model if schema is None else with_coding(model, schema.coding)
 
 
 def check_coding(model: Model, space: Any) -> None:
     """Refuse a model that would take the numbers of a named space for something else."""
-    schema, noted = schema_of(space), getattr(model, _CODING, None)
+    schema, fits = schema_of(space), fits_of(model) if isinstance(model, Model) else []
+    codings = [fit.coding for fit in fits if fit.coding is not None]
+    noted = next((c for c in codings if schema and c != schema.coding), next(iter(codings), None))
     if schema is None or noted == schema.coding or (noted is None and not schema.is_coded):
         return
     if noted is None:

@@ -3,23 +3,12 @@
 import warnings
 
 from botorch.exceptions import InputDataWarning
-from botorch.models.model import Model
 from torch import Tensor
 
 from botorch_ovr.space.region import Region
 
 # In widths of the box. The gap must also be wider than the data.
 _FAR = 10
-_DIRECTION = "_fitted_to_maximize"
-
-
-def note_direction(model: Model, maximize: bool) -> None:
-    """Mark a model of ours with the direction that the user gave for it."""
-    setattr(model, _DIRECTION, maximize)
-
-
-def noted_direction(model: Model) -> bool | None:
-    return getattr(model, _DIRECTION, None)
 
 
 def warn_if_turned_around(noted: bool | None, maximize: bool) -> None:
@@ -33,6 +22,7 @@ def warn_if_turned_around(noted: bool | None, maximize: bool) -> None:
 def warn_if_far_from_data(region: Region, X: Tensor) -> None:
     if len(X) == 0:
         return
+    region = region.whole or region
     low, high = X.aminmax(dim=0)
     gap = (low - region.bounds[1]).maximum(region.bounds[0] - high)
     far = (gap > _FAR * region.width) & (gap > high - low) & (region.width > 0)

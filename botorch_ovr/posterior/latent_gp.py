@@ -8,10 +8,10 @@ from botorch.exceptions import UnsupportedError
 from botorch.models.model import Model
 from torch import Tensor
 
-from botorch_ovr.model.success import noted_successes
+from botorch_ovr.model.fit import fits_of, shares_of
 from botorch_ovr.posterior import domain
 from botorch_ovr.posterior.fast_route.exact import ExactProcess
-from botorch_ovr.posterior.input_warnings import noted_direction, warn_if_far_from_data
+from botorch_ovr.posterior.input_warnings import warn_if_far_from_data
 from botorch_ovr.posterior.outcomes import Outcomes
 from botorch_ovr.posterior.parts import read_parts
 from botorch_ovr.posterior.process import Process
@@ -42,23 +42,35 @@ class LatentGP:
         model: The user's model.
         points: `n x d` points at which it will be asked, such as the bounds.
         name: The argument that `points` came from, for errors.
+        averaged: Whether a model of ours becomes an ensemble over its plausible hyperparameters.
     """
 
-    def __init__(self, model: Model, points: Tensor | None = None, name: str = "bounds") -> None:
+    def __init__(
+        self,
+        model: Model,
+        points: Tensor | None = None,
+        name: str = "bounds",
+        *,
+        averaged: bool = False,
+    ) -> None:
         if not is_private(model):
             check_model(model)
-        self.noted_direction, self.successes = noted_direction(model), noted_successes(model)
+        self.fits, shares = fits_of(model), shares_of(model)
+        self.successes = [fit.success for fit in self.fits if fit.success is not None]
+        alone = len(shares) == 1 and not hasattr(model, "models")
+        # The direction that a model of one outcome was fitted for, if it is ours.
+        self.noted_direction = shares[0].fit.maximize[shares[0].column] if alone else None
         # What the user passes and gets, and what the inside works in.
         self.user_like = reference_tensor(model, points)
         self.like = self.user_like.to(widest_dtype(self.user_like.device))
         try:
-            self._parts = read_parts(model, self.like, points, name)
+            self._parts = read_parts(model, self.like, points, name, averaged=averaged)
         except RuntimeError:
             if self.like.dtype == self.user_like.dtype:
                 raise
             # The user's own code may hold tensors that a cast of the model does not reach.
             self.like = self.user_like
-            self._parts = read_parts(model, self.like, points, name)
+            self._parts = read_parts(model, self.like, points, name, averaged=averaged)
 
         self.blocks: list[Block] = []
         self.num_outputs = 0
@@ -141,8 +153,10 @@ class LatentGP:
         return [(part.outcomes, piece) for part, piece in zip(self._parts, pieces, strict=True)]
 
 
-def read_space(model: Model, bounds: Any, space: SearchSpace | None) -> tuple[LatentGP, Region]:
+def read_space(
+    model: Model, bounds: Any, space: SearchSpace | None, *, averaged: bool = False
+) -> tuple[LatentGP, Region]:
     """The posterior, and where its optimum may lie."""
     region = region_of(resolve_space(bounds, space))
-    gp = LatentGP(model, region.bounds, "bounds" if space is None else "space")
+    gp = LatentGP(model, region.bounds, "bounds" if space is None else "space", averaged=averaged)
     return gp, gp.optimum_region(region)

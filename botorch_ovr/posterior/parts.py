@@ -1,7 +1,7 @@
 """Each model of a list, read by the fastest route that gives the model's own posterior."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from botorch.exceptions import InputDataError, UnsupportedError
@@ -12,10 +12,11 @@ from botorch.models.model import Model, ModelList
 from botorch.utils.transforms import is_ensemble
 from torch import Tensor
 
+from botorch_ovr.model.gp import sample_in_place, without_penalty
 from botorch_ovr.model.settings import default_settings
 from botorch_ovr.posterior import domain
 from botorch_ovr.posterior.check import fast_route_agrees, general_route_agrees
-from botorch_ovr.posterior.fast_route.exact import read_exact
+from botorch_ovr.posterior.fast_route.exact import ExactProcess, read_exact
 from botorch_ovr.posterior.general_route.gaussian import hidden_covariance_error
 from botorch_ovr.posterior.general_route.general import (
     GeneralProcess,
@@ -49,10 +50,23 @@ class Part:
 
 @torch.no_grad()
 @default_settings()
-def read_parts(model: Model, like: Tensor, points: Tensor | None, name: str) -> list[Part]:
+def read_parts(
+    model: Model, like: Tensor, points: Tensor | None, name: str, *, averaged: bool
+) -> list[Part]:
     points = None if points is None else points.to(like)
     trusted = is_private(model)
-    return [_read_part(part, like, points, name, trusted=trusted) for part in _listed(model)]
+    listed = map(without_penalty, _listed(model))
+    parts = [_read_part(part, like, points, name, trusted=trusted) for part in listed]
+    return [_averaged(part) for part in parts] if averaged else parts
+
+
+def _averaged(part: Part) -> Part:
+    """With a member for each sample of the hyperparameters, if the model is ours."""
+    if not isinstance(part.processes[0], ExactProcess):
+        return part
+    members = sample_in_place(part.model)
+    processes = read_exact(part.model, members) if members > 1 else None
+    return replace(part, processes=processes or part.processes)
 
 
 def _listed(model: Model) -> list[Model]:

@@ -1,4 +1,4 @@
-"""The best points that can be trusted: away from failures, likely feasible, and no artefacts."""
+"""The best points that can be relied on: away from failures, likely feasible, and no artefacts."""
 
 import math
 import warnings
@@ -14,13 +14,13 @@ from botorch_ovr.sampling.optima import maximize_mean, maximize_scalarized_mean
 from botorch_ovr.space.candidates import draw_candidates
 from botorch_ovr.space.region import Region
 
-# A safe point is about three times as far from every failure as from some success.
-_SAFE = math.log(0.99)
+# A point that is less sure to work gives way to the best of those that have worked.
+_SAFE = math.log(0.95)
 # The lead over the best row must be this many σ for each factor of e between the warp's slopes.
 _SIGMAS_FOR_A_BEND, _MOST_SIGMAS = 0.5, 2.0
 
 
-def trusted_best(goal: Goal, region: Region, count: int, probability: float) -> Tensor:
+def reliable_best(goal: Goal, region: Region, count: int, probability: float) -> Tensor:
     """The GP knows nothing of failures, and may extrapolate to an optimum among them."""
     points, chance = _best(goal, region, count, probability)
     safe = goal.gp.log_success(points) >= _SAFE
@@ -64,9 +64,11 @@ def _unless_doubtful(point: Tensor, goal: Goal, region: Region) -> Tensor:
     gains = Y[inside, 0] * objective.sign * objective.weights
     row = X[(gains.new_zeros(len(X)).index_add(0, group, gains) / group.bincount()).argmax()]
     pair = torch.cat([point, row.unsqueeze(0)])
-    covariance = gp.blocks[0].process.anchored(point)(pair.unsqueeze(0))[0][0, 0]
-    std = (covariance.trace() - 2 * covariance[0, 1]).clamp_min(0).sqrt()
-    lead = -gp.mean(pair)[:, 0].diff() * objective.direction.sign()
+    process = gp.blocks[0].process
+    covariance, leads = process.anchored(point)(pair.unsqueeze(0))[0][:, 0], process.mean(pair)
+    leads = (leads[:, 0, 0] - leads[:, 1, 0]) * objective.direction.sign()
+    variance = covariance[:, 0, 0] + covariance[:, 1, 1] - 2 * covariance[:, 0, 1]
+    lead, std = leads.mean(), (variance.mean().clamp_min(0) + leads.var(correction=0)).sqrt()
     slopes = gp.y_slope(gp.like.new_tensor([[-1e6], [1e6]])).log()
     sigmas = (_SIGMAS_FOR_A_BEND * slopes.diff(dim=0).abs()).clamp_max(_MOST_SIGMAS)
     return point if lead > sigmas * std else region.snap(row.unsqueeze(0))
@@ -76,6 +78,8 @@ def _safest(gp: LatentGP, region: Region) -> Tensor:
     """The points of the region that have succeeded, or else those farthest from failing."""
     good = gp.successes[0].good.to(gp.like)
     good = good[region.contains(good)]
-    points = good if len(good) else draw_candidates(region, 1024)
+    if len(good):
+        return good
+    points = draw_candidates(region, 1024)
     log_chance = gp.log_success(points)
     return points[log_chance >= log_chance.quantile(0.75).clamp_max(_SAFE)]

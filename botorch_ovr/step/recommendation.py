@@ -18,7 +18,7 @@ from botorch_ovr.goal.goal import read_goal, read_pareto_goal
 from botorch_ovr.posterior.coding import answer, without_names
 from botorch_ovr.posterior.latent_gp import read_space
 from botorch_ovr.space.search_space import SearchSpace
-from botorch_ovr.step.best import trusted_best
+from botorch_ovr.step.best import reliable_best
 
 # The probability comes from samples, and a rarer violation would take too many.
 _LEAST_TAIL = 0.001
@@ -40,8 +40,9 @@ def recommend(
     """The point of the space with the best posterior mean. The same model gives the same point.
 
     With a nonlinear outcome transform such as `Log`, it is the point of best posterior median. A
-    model from `fit_gp` knows where experiments failed, and no point near those is returned. If
-    it had to warp the outcomes, the best evaluated point is returned unless it is clearly beaten.
+    model from `fit_gp` is averaged over its plausible hyperparameters, and no point is returned
+    that it expects to fail. If it had to warp the outcomes, the best evaluated point is returned
+    unless it is clearly beaten.
 
     Args:
         model: A fitted model with a Gaussian posterior.
@@ -60,9 +61,9 @@ def recommend(
     space, schema = without_names(model, space)
     probability = _check_feasible_probability(feasible_probability)
     with seeded(0):
-        gp, region = read_space(model, bounds, space)
+        gp, region = read_space(model, bounds, space, averaged=True)
         goal = read_goal(gp, posterior_transform, maximize, constraints)
-        return answer(trusted_best(goal, region, 1, probability)[0].to(gp.user_like), schema)
+        return answer(reliable_best(goal, region, 1, probability)[0].to(gp.user_like), schema)
 
 
 @isolated
@@ -96,9 +97,9 @@ def recommend_pareto(
     count = check_count("num_points", num_points, most=MAX_BATCH)
     probability = _check_feasible_probability(feasible_probability)
     with seeded(0):
-        gp, region = read_space(model, bounds, space)
+        gp, region = read_space(model, bounds, space, averaged=True)
         goal = read_pareto_goal(gp, objectives, maximize, ref_point, constraints)
-        X = trusted_best(goal, region, count if len(goal.objectives) > 1 else 1, probability)
+        X = reliable_best(goal, region, count if len(goal.objectives) > 1 else 1, probability)
     Y = goal.values(gp.mean(X)).detach()
     kept = is_non_dominated(Y * goal.signs)
     if goal.ref_point is not None:

@@ -11,11 +11,11 @@ from torch import Tensor
 
 from botorch_ovr.acquisition.base import VarianceReduction
 from botorch_ovr.acquisition.ovr import ROVR
-from botorch_ovr.model.fitter import Fitter
-from botorch_ovr.model.gp import observations_of
+from botorch_ovr.model.fit import Fit, OutcomeFit, fits_of
+from botorch_ovr.model.gp import model_of
 from botorch_ovr.model.inputs import Array, Inputs
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.posterior.input_warnings import noted_direction
+from botorch_ovr.model.success import Success
 from botorch_ovr.posterior.snapshot import mark_private
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import space_of
@@ -50,14 +50,19 @@ def points_elsewhere(acquisition: VarianceReduction, region: Region, done: int, 
 
 def acquisition_elsewhere(first: VarianceReduction, region: Region, pending: Tensor) -> ROVR | None:
     """For the best basin that is not yet resolved. None if there is none, or no model of ours."""
-    data, maximize = observations_of(first.model), noted_direction(first.model)
-    if data is None or maximize is None:
+    fit = next(iter(fits_of(first.model)), None)
+    if fit is None or fit.data is None or len(fit.outcomes) != 1 or first.model.num_outputs > 1:
+        return None
+    data, (maximize,) = fit.data, fit.maximize
+    if maximize is None:
         return None
     patience = 0 if (first.expected_gain or 0.0) < _NOTHING else _PATIENCE + 2 * region.dim
     rest = _without_spent_basins(data, region, maximize, patience)
     if rest.Y.isfinite().sum() < _LEAST_ROWS:
         return None
-    other = Fitter(region, [maximize]).fresh(rest)
+    outcome = OutcomeFit.of(rest.outcome(0).successes, region, maximize)
+    allowed = Success.of(rest.X, ~rest.Y[:, 0].isfinite(), region, accidents=False)
+    other = model_of(Fit(fit.maximize, allowed, rest, (outcome,)))
     mark_private(other)
     options = {"maximize": maximize, "X_pending": pending if len(pending) else None}
     return ROVR.tuned(other, space=space_of(region), temperature=_TEMPERATURE, **options)

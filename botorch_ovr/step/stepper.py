@@ -24,7 +24,11 @@ from botorch_ovr.space.search_space import SearchSpace, region_of
 from botorch_ovr.step.aims import Aims
 from botorch_ovr.step.choice import choose_points
 from botorch_ovr.step.design import design_points
+from botorch_ovr.step.prediction import Prediction, predict_outcomes
 from botorch_ovr.step.recommendation import distinct_trade_offs, recommend, recommend_pareto
+
+# Each fold costs a fit, and leaves out at most a twentieth of many rows.
+_FOLDS = 20
 
 AcquisitionFactory = Callable[..., VarianceReduction]
 
@@ -36,7 +40,7 @@ _CHECKS: Mapping[str, Callable[[str, Any], Any]] = {
 
 
 class Stepper:
-    """Keep one for a whole run, as it starts each fit warm. It draws from the enclosing `seeded`.
+    """Keep one for a whole run, so that it warns only once. It draws from the enclosing `seeded`.
 
     Args:
         acquisition: Builds the acquisition function. By default the tuned one.
@@ -58,7 +62,14 @@ class Stepper:
         self.space, self.aims = space, aims
         self._region = region_of(space)
         self._fitter = Fitter(
-            self._region, aims.maximize, make_model, fit_model, refit_every, aims.limits
+            self._region,
+            aims.maximize,
+            make_model,
+            fit_model,
+            refit_every,
+            aims.limits,
+            aims.learn_failures,
+            aims.detect_penalties,
         )
         self.without_penalties = self._fitter.without_penalties
         self._settings = {k: v for k, v in (settings or {}).items() if v is not None}
@@ -80,7 +91,7 @@ class Stepper:
         """Up to `q` points, as `choose_points` gives them. Without a model they fill the space.
 
         Args:
-            warm: False if this is the only step, which then saves the fit to start from.
+            warm: False if this is the only step.
             within: The part of the space to search in this step. The model covers the whole.
             shared: The inputs that take one value for all `q` points.
         """
@@ -88,7 +99,8 @@ class Stepper:
         if not self.can_model(data):
             if len(data.successes):
                 _warn_of_no_model(self.without_penalties(data))
-            taken = [data.X, pending] if avoid is None else [data.X, pending, avoid]
+            tried = self.binding(data).X
+            taken = [tried, pending] if avoid is None else [tried, pending, avoid]
             return design_points(region_of(space), q, torch.cat(taken), shared)
         iteration = len(data) + len(pending) + 1
         model = self._fitter.step(data) if warm else self._fitter.fresh(data)
@@ -103,8 +115,21 @@ class Stepper:
             **{k: v(iteration) if callable(v) else v for k, v in self._settings.items()},
         )
         return choose_points(
-            acquisition, region_of(space), data, pending, q, avoid=avoid, shared=shared
+            acquisition,
+            region_of(space),
+            self.binding(data),
+            pending,
+            q,
+            avoid=avoid,
+            shared=shared,
         )
+
+    def binding(self, data: Observations) -> Observations:
+        """The rows without the failures that bar no point, as they were accidents."""
+        failed = ~data.Y.isfinite().any(-1)
+        if self.aims.learn_failures:
+            failed[failed.clone()] = self._region.is_among(data.failed_X, data.successes.X)
+        return data[~failed] if failed.any() else data
 
     def replay(self, steps: Iterable[Observations]) -> None:
         """Continue as if `propose` had been called with each of these."""
@@ -117,6 +142,24 @@ class Stepper:
         """A model that depends on the data alone, and has no effect on later steps."""
         with seeded(0):
             return self._fitter.fresh(data)
+
+    def cross_validate(self, data: Observations) -> Prediction:
+        """Each row's measurement, as a whole new fit without that row predicts it.
+
+        Of many rows, several are left out together. A missing value has NaN.
+        """
+        self.without_penalties(data)  # its warning is about all rows, and no fold repeats it
+        quantiles = data.Y.new_full((3, *data.Y.shape), torch.nan)
+        noise = quantiles[0].clone() if data.Yvar is None else data.Yvar
+        (rows,) = data.Y.isfinite().any(-1).nonzero(as_tuple=True)
+        for start in range(min(_FOLDS, len(rows))):
+            out = rows[start::_FOLDS]
+            rest = data[torch.ones_like(data.Y[:, 0], dtype=torch.bool).index_fill(0, out, False)]
+            if self._fitter.without_penalties(rest, warn=False).has_every_outcome:
+                model = self.fit(rest)
+                mark_private(model)
+                quantiles[:, out] = torch.stack(predict_outcomes(model, data.X[out], noise[out]))
+        return Prediction(*quantiles.where(data.Y.isfinite(), torch.nan))
 
     def recommend(self, data: Observations, model: Model | None = None) -> Tensor:
         """One row for one objective, and the Pareto set for several. `model` is from `fit`."""

@@ -17,7 +17,8 @@ from benchmarks.regret.field.campaign import Campaign
 from benchmarks.regret.field.landscape import Input, Point
 from benchmarks.regret.field.ours import space_arguments
 from botorch_ovr import SearchSpace, best_points, fit_gp
-from botorch_ovr.model.success import Success, noted_successes
+from botorch_ovr.model.fit import fits_of
+from botorch_ovr.model.success import Success
 
 _EFFORT = {"num_restarts": 10, "raw_samples": 512}
 _SAMPLES = 128
@@ -73,7 +74,7 @@ class Improvement:
             improvement = qLogNoisyExpectedImprovement(model, self._X[self._Y.isfinite()], sampler)
         else:
             improvement = LogExpectedImprovement(model, model.train_targets.max())
-        return _IfSuccessful(improvement, noted_successes(model))
+        return _IfSuccessful(improvement, [fit.success for fit in fits_of(model) if fit.success])
 
     def _maximize(self, acquisition: AcquisitionFunction, q: int) -> Tensor:
         bounds = self._arguments["bounds"]

@@ -75,7 +75,9 @@ def reizman(case: int, outcome: str = "yld") -> Landscape:
         return -function(torch.from_numpy(np.append(flags[int(x[0])], x[1:]))[None]).item()
 
     grid = torch.cartesian_prod(*[torch.linspace(0, 1, 21, dtype=torch.double)] * 3)
-    best = max(function(torch.cat([torch.tensor(f).expand(len(grid), -1), grid], 1)).max() for f in flags)
+    best = max(
+        function(torch.cat([torch.tensor(f).expand(len(grid), -1), grid], 1)).max() for f in flags
+    )
     return Landscape([Category(len(catalysts)), *[Real(0, 1)] * 3], loss, -best.item(), 1.0)
 
 

@@ -182,3 +182,17 @@ class Categorical(Factor):
         return frequencies, torch.where(drawn, flat / proposal, (1 - flat) / (1 - proposal)).prod(
             -1
         )
+
+
+@dataclass(frozen=True)
+class MainEffects(Categorical):
+    """Σ rate · [a = b], with rates that add up to 1."""
+
+    def correlation(self, a: Tensor, b: Tensor) -> Tensor:
+        return (a.unsqueeze(-2) == b.unsqueeze(-3)).sum(-1).to(a) / self.size
+
+    def spectrum(self, count: int) -> tuple[Tensor, Tensor]:
+        # Each wave varies with one input alone.
+        own = torch.arange(count).unsqueeze(-1) % self.size == torch.arange(self.size)
+        frequencies = (own * _CATEGORY_FREQUENCY * randn(count, self.size)).to(self.rate)
+        return frequencies.unsqueeze(0), torch.ones_like(frequencies[None, :, 0])

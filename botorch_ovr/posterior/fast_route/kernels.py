@@ -12,6 +12,7 @@ from botorch.models.kernels.categorical import CategoricalKernel
 from gpytorch import kernels
 from torch import Tensor
 
+from botorch_ovr.model.kernel import MainEffectsKernel
 from botorch_ovr.posterior.fast_route import factors
 from botorch_ovr.posterior.fast_route.factors import Factor
 
@@ -151,6 +152,8 @@ def _factor(
     if kind is kernels.PeriodicKernel:
         rate = inverse(kernel.lengthscale).sqrt().repeat(1, 1, 2)
         return factors.Periodic(columns, rate, 2 * math.pi * inverse(kernel.period_length))
+    if kind is MainEffectsKernel:
+        return factors.MainEffects(columns, view(like.new_ones(1, size), 2) / size)
     if kind is CategoricalKernel:
         return factors.Categorical(columns, inverse(kernel.lengthscale) / size)
     raise _NotStationaryError
