@@ -13,7 +13,7 @@ from torch import Tensor
 from botorch_ovr._arguments import MAX_BATCH, as_points, check_count, check_number
 from botorch_ovr._torch_state import isolated, isolated_differentiable
 from botorch_ovr.acquisition.criterion import Criterion, Form, coincide
-from botorch_ovr.acquisition.harvest import Harvest
+from botorch_ovr.acquisition.improvement_term import ImprovementTerm
 from botorch_ovr.acquisition.lookahead import Targets
 from botorch_ovr.acquisition.noise import ObservationNoise, check_noise
 from botorch_ovr.acquisition.optima_sampler import WeighedOptima
@@ -44,7 +44,7 @@ class VarianceReduction(AcquisitionFunction):
     _directions: Tensor
     _weights: Tensor
     _reference: Tensor | None
-    _harvest: Harvest | None = None
+    _improvement_term: ImprovementTerm | None = None
     # If the optima were weighed by it: their paths' mean gain over the incumbent, in latent units.
     expected_gain: float | None = None
 
@@ -152,12 +152,12 @@ class VarianceReduction(AcquisitionFunction):
         optima = self.optimal_inputs.to(gp.like)
         unanimous = len(optima) > 1 and (optima == optima[0]).all()
         # In a finite space that is common, and the improvement still ranks the other points.
-        if unanimous and not (self._harvest and region.is_finite):
+        if unanimous and not (self._improvement_term and region.is_finite):
             self._exploring = coincide(optima[:1], gp.train_X)
         region, starts = gp.query_region(region), self._starts().to(gp.like)
-        if not self._harvest:
+        if not self._improvement_term:
             return SearchPlan(region, starts)
-        starts = torch.cat([starts, self._harvest.starts(region)])
+        starts = torch.cat([starts, self._improvement_term.starts(region)])
         differences = self._parts.suits_differences(int(region.continuous.sum()))
         return SearchPlan(region, starts, QUICK, differences)
 
@@ -191,7 +191,7 @@ class VarianceReduction(AcquisitionFunction):
         for name, tensor in buffers.items():
             self.register_buffer(name, None if tensor is None else tensor.to(gp.user_like))
         # BoTorch's mark for a value that is a logarithm.
-        self._cached_gp, self._log = gp, self._harvest is not None
+        self._cached_gp, self._log = gp, self._improvement_term is not None
         self.set_X_pending(X_pending)
         # Faults of the model or the noise show now, not deep inside an optimiser.
         if not is_private(self.model) or self._observation_noise is not None:
@@ -221,7 +221,7 @@ class VarianceReduction(AcquisitionFunction):
         return self._cached_parts
 
     def _build_parts(self) -> Value:
-        gp, harvest = self._gp, self._harvest
+        gp, harvest = self._gp, self._improvement_term
         optima = self.optimal_inputs.to(gp.like)
         pending = optima[:0] if self.X_pending is None else self.X_pending.to(optima)
         reference = None if self._reference is None else self._reference.to(optima)

@@ -35,12 +35,12 @@ class Improvement:
 
     Args:
         baseline: `B x d`, the points to improve on.
-        landmarks: Points across the space, which set the scales of the outcomes.
+        scale_points: Points across the space, which set the scales of the outcomes.
         temperature: Scales each deviation from the posterior mean.
     """
 
     def __init__(
-        self, goal: Goal, baseline: Tensor, landmarks: Tensor, temperature: float, seed: int
+        self, goal: Goal, baseline: Tensor, scale_points: Tensor, temperature: float, seed: int
     ) -> None:
         self._goal, self._seed, gp = goal, seed, goal.gp
         self._power = len(goal.objectives)
@@ -53,7 +53,7 @@ class Improvement:
         normals = self._draw(0, len(baseline))
         blocks = [block for block in gp.blocks if goal.used[block.outputs].any()]
         self._parts = [_Conditional(block, baseline, normals) for block in blocks]
-        means = gp.mean(landmarks)
+        means = gp.mean(scale_points)
         with seeded(seed):
             self._scores = Scalarizations(goal, count, means.unsqueeze(0), wide=True)
         self._rays = torch.arange(count, device=baseline.device).unsqueeze(-1)

@@ -7,12 +7,12 @@ from botorch_ovr.goal.goal import Goal
 from botorch_ovr.sampling.optima import maximize_mean, ranking
 from botorch_ovr.space.region import Region
 
-_LEADERS, _LEADERS_OF_A_FRONT = 8, 48
+_INCUMBENTS, _INCUMBENTS_OF_A_FRONT = 8, 48
 # The log of a chance well below 1/2, which a point has that both failed and succeeded.
 _FAILED = -2.0
 
 
-def leaders(goal: Goal, region: Region | None) -> Tensor:
+def best_observed(goal: Goal, region: Region | None) -> Tensor:
     """The few observed points of the region that may be the best, by their posterior means.
 
     For one objective the first is the incumbent: the best of those that are feasible.
@@ -23,7 +23,10 @@ def leaders(goal: Goal, region: Region | None) -> Tensor:
     succeeded = goal.gp.log_success(X) > _FAILED
     X = X[succeeded] if succeeded.any() else X
     if len(X):
-        X, count = X.unique(dim=0), _LEADERS if len(goal.objectives) == 1 else _LEADERS_OF_A_FRONT
+        X, count = (
+            X.unique(dim=0),
+            _INCUMBENTS if len(goal.objectives) == 1 else _INCUMBENTS_OF_A_FRONT,
+        )
         return X[ranking(goal, goal.gp.mean(X).unsqueeze(0), count)]
     if region is None:
         raise InputDataError(

@@ -12,8 +12,8 @@ from botorch_ovr._seeding import draw_seed, seeded
 from botorch_ovr._torch_state import isolated
 from botorch_ovr.acquisition.base import VarianceReduction, check_regularizer
 from botorch_ovr.acquisition.criterion import Form
-from botorch_ovr.acquisition.harvest import Harvest, check_harvest
-from botorch_ovr.acquisition.incumbent import leaders
+from botorch_ovr.acquisition.improvement_term import ImprovementTerm, check_harvest
+from botorch_ovr.acquisition.incumbent import best_observed
 from botorch_ovr.acquisition.noise import ObservationNoise
 from botorch_ovr.acquisition.optima_sampler import OptimaSampler
 from botorch_ovr.goal.feasibility import Constraints
@@ -76,7 +76,9 @@ class MultiObjectiveOVR(VarianceReduction):
                 constraints=constraints,
             )
             goal = read(sampler.gp)
-            best = leaders(goal, sampler.region) if harvest else None
+            best = best_observed(goal, sampler.region) if harvest else None
             if best is not None:
-                self._harvest = Harvest(harvest, read, best, temperature, draw_seed())
+                self._improvement_term = ImprovementTerm(
+                    harvest, read, best, temperature, draw_seed()
+                )
             self._keep_optima(goal, sampler.optima(goal, best), X_pending)

@@ -62,13 +62,13 @@ class OptimaSampler:
             return None
         return self.gp.optimum_region(self.space.with_fixed(self._fixed))
 
-    def optima(self, goal: Goal, leaders: Tensor | None = None) -> WeighedOptima:
+    def optima(self, goal: Goal, incumbents: Tensor | None = None) -> WeighedOptima:
         """Given the best observed points, the search is rough, and a plain goal gets the gains."""
         if self._given is None:
             region = self.region
             assert region is not None
-            if leaders is not None:
-                return self._rough_optima(goal, region, leaders)
+            if incumbents is not None:
+                return self._rough_optima(goal, region, incumbents)
             optima = draw_optima(goal, region, self._count, self._temperature)
             return WeighedOptima(optima.inputs, optima.members)
         inputs, members = self._given_points(self.gp.dim), self.gp.num_members
@@ -85,12 +85,12 @@ class OptimaSampler:
             inputs, torch.arange(len(inputs), device=self.gp.like.device) % members
         )
 
-    def _rough_optima(self, goal: Goal, region: Region, leaders: Tensor) -> WeighedOptima:
+    def _rough_optima(self, goal: Goal, region: Region, incumbents: Tensor) -> WeighedOptima:
         groups, direction = [], goal.objectives[0].direction
         for draws in groups_of_draws(goal, self._count, self._temperature):
-            draws.pin(leaders[:1])
-            optima = pick_optima(draws, goal, region, leaders)
-            rise = (optima.latent - draws.at(leaders[:1])[:, 0]) @ direction / direction.norm()
+            draws.pin(incumbents[:1])
+            optima = pick_optima(draws, goal, region, incumbents)
+            rise = (optima.latent - draws.at(incumbents[:1])[:, 0]) @ direction / direction.norm()
             groups.append((optima.inputs, optima.members, rise.clamp_min(0)))
         inputs, members, gains = map(torch.cat, zip(*groups, strict=True))
         return WeighedOptima(inputs, members, gains if goal.is_plain else None)

@@ -13,8 +13,8 @@ from botorch_ovr._seeding import draw_seed, seeded
 from botorch_ovr._torch_state import isolated
 from botorch_ovr.acquisition.base import VarianceReduction, check_regularizer
 from botorch_ovr.acquisition.criterion import Form
-from botorch_ovr.acquisition.harvest import Harvest, check_harvest
-from botorch_ovr.acquisition.incumbent import leaders
+from botorch_ovr.acquisition.improvement_term import ImprovementTerm, check_harvest
+from botorch_ovr.acquisition.incumbent import best_observed
 from botorch_ovr.acquisition.noise import ObservationNoise
 from botorch_ovr.acquisition.optima_sampler import OptimaSampler
 from botorch_ovr.defaults import SETTINGS_BY_GOAL
@@ -92,9 +92,11 @@ class OVR(VarianceReduction):
                 constraints=constraints,
             )
             goal = read(sampler.gp)
-            best = leaders(goal, sampler.region) if contrast or harvest else goal.gp.train_X
+            best = best_observed(goal, sampler.region) if contrast or harvest else goal.gp.train_X
             if harvest:
-                self._harvest = Harvest(harvest, read, best, temperature, draw_seed())
+                self._improvement_term = ImprovementTerm(
+                    harvest, read, best, temperature, draw_seed()
+                )
             optima = sampler.optima(goal, best if harvest else None)
             self._keep_optima(goal, optima, X_pending, best[:1] if contrast else None)
         self.maximize = maximize

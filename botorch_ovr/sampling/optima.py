@@ -86,14 +86,14 @@ def find_optima(draws: Draws, goal: Goal, region: Region, hint: Tensor | None = 
 
 
 @torch.no_grad()
-def pick_optima(draws: Draws, goal: Goal, region: Region, leaders: Tensor) -> Optima:
+def pick_optima(draws: Draws, goal: Goal, region: Region, incumbents: Tensor) -> Optima:
     """The best of some candidates for each path, in a tenth of the time of `find_optima`."""
     if region.points is not None and draws.needs_pins:
-        return find_optima(draws, goal, region, leaders)
+        return find_optima(draws, goal, region, incumbents)
     pool = region.points
     if pool is None:
-        near = draw_nearby(region, leaders, _NEARBY)
-        pool = torch.cat([candidate_pool(region, _ACROSS, leaders), near])
+        near = draw_nearby(region, incumbents, _NEARBY)
+        pool = torch.cat([candidate_pool(region, _ACROSS, incumbents), near])
         draws.pin(pool)
     inputs = best_of_pool(_functions(draws, goal, pool), pool)[0]
     latent = draws.each(inputs, torch.arange(len(inputs), device=inputs.device))
@@ -207,6 +207,6 @@ def ranking(goal: Goal, latent: Tensor, count: int) -> Tensor:
     places = torch.arange(count, device=latent.device)
     best = places.new_full(latent.shape[1:2], count)
     for which in torch.arange(scalarizations.count, device=latent.device):
-        leaders = merit(scalarizations(latent[which % len(latent)], which)).topk(count).indices
-        best[leaders] = torch.minimum(best[leaders], places)
+        top = merit(scalarizations(latent[which % len(latent)], which)).topk(count).indices
+        best[top] = torch.minimum(best[top], places)
     return best.topk(count, largest=False).indices

@@ -114,7 +114,11 @@ def test_the_experiment_that_the_first_release_saved_loads_and_goes_on(tmp_path)
     acquisition, optima = acquisition_of(client), optima_of(client)
     assert type(acquisition) is ROVR and len(acquisition.X_pending) == 1
     # The defaults of that release, whatever they are now.
-    assert acquisition.c == 1e-4 and not acquisition._harvest and acquisition._reference is not None
+    assert (
+        acquisition.c == 1e-4
+        and not acquisition._improvement_term
+        and acquisition._reference is not None
+    )
     assert len(optima["x"]) == 24 and (optima["x"] + optima["y"] <= 1 + 1e-9).all()
     client.save_to_json_file(tmp_path / "saved.json")
 

@@ -76,7 +76,7 @@ def test_the_settings_follow_the_goal_unless_they_are_given(goal, options, kind)
     ask(attach(client, lambda point: bowl(point) | {"size": point["x"]}, line()))
     acq, expected = acquisition_of(client), {**SETTINGS_BY_GOAL[kind], **options}
     assert len(acq.optimal_inputs) == expected["num_optima"]
-    assert acq._c == expected["c"] and bool(acq._harvest) == bool(expected.get("harvest"))
+    assert acq._c == expected["c"] and bool(acq._improvement_term) == bool(expected.get("harvest"))
     assert (acq._reference is not None) == expected.get("contrast", False)
 
 
@@ -84,7 +84,11 @@ def test_a_named_class_has_the_settings_of_the_paper():
     client = attach(make_client(acquisition=ROVR), bowl, line())
     ask(client)
     acq = acquisition_of(client)
-    assert acq._c == regularization_schedule(10, 1) and not acq._harvest and acq._reference is None
+    assert (
+        acq._c == regularization_schedule(10, 1)
+        and not acq._improvement_term
+        and acq._reference is None
+    )
 
 
 def test_the_options_reach_the_acquisition_function():

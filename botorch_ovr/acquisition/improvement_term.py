@@ -24,27 +24,27 @@ def check_harvest(harvest: float) -> float:
 
 
 @dataclass(frozen=True)
-class Harvest:
+class ImprovementTerm:
     """
     Attributes:
         share: The weight of the improvement in a geometric mean with the lookahead.
         read_goal: The model is read anew after a cast or a load, and the goal with it.
-        leaders: `B x d`, the observed points to improve on.
+        incumbents: `B x d`, the observed points to improve on.
     """
 
     share: float
     read_goal: Callable[[LatentGP], Goal]
-    leaders: Tensor
+    incumbents: Tensor
     temperature: float
     seed: int
 
     def improvement(self, gp: LatentGP, optima: Tensor, pending: Tensor) -> Improvement:
-        baseline = torch.cat([self.leaders.to(gp.like), pending])
-        landmarks = torch.cat([gp.train_X, optima])
-        return Improvement(self.read_goal(gp), baseline, landmarks, self.temperature, self.seed)
+        baseline = torch.cat([self.incumbents.to(gp.like), pending])
+        scale_points = torch.cat([gp.train_X, optima])
+        return Improvement(self.read_goal(gp), baseline, scale_points, self.temperature, self.seed)
 
     def starts(self, region: Region) -> Tensor:
-        """Points around the leaders, where improvement tends to peak."""
+        """Points around the incumbents, where improvement tends to peak."""
         if region.points is not None:
             return region.bounds[:0]
-        return draw_nearby(region, self.leaders.to(region.bounds), _STARTS)
+        return draw_nearby(region, self.incumbents.to(region.bounds), _STARTS)
