@@ -2,7 +2,7 @@
 
 They do where a hidden Gaussian process is above 0. Any experiment may also fail by accident, at a
 rate that is fitted too. So one success proves a point, and failures only count as far as they keep
-to a region or repeat.
+to a region or repeat. Accidents may also come in a row, as in an outage.
 """
 
 import math
@@ -27,6 +27,8 @@ _ACCIDENTS = {0.01: 0.7, 0.15: 0.2, 0.5: 0.1}
 _NO_ACCIDENTS = {1e-3: 1.0}
 # The prior probability that all failures are accidents. Their rate is then uniform.
 _ALL_ACCIDENTS = 0.4
+# The prior odds that some of these accidents are one outage, which may begin and end at any row.
+_OUTAGE = 0.3
 # An edge is smoother than the step that the labels take at it, by one of these factors.
 _STRETCHES = (1.0, 4.0)
 # Failure mostly hangs on one or two inputs, so their lengthscales may differ widely.
@@ -52,6 +54,7 @@ class Success:
     is_category: Tensor  # d
     conditions: Conditions | None = None
     accidents: bool = True  # False if each failure is known to be due to its inputs
+    outage: int = 0  # the most failures in a row that have a success before and after them
 
     @classmethod
     def of(
@@ -71,7 +74,9 @@ class Success:
         rate[ordered] = rates[: len(ordered)] / (inputs.bounds[1] - inputs.bounds[0])[ordered]
         rate[categories] = (2 * rates[len(ordered) : region.dim] / max(len(categories), 1)).sqrt()
         is_category[categories] = True
-        return cls(X[~failed], X[failed], rate, is_category, inputs.conditions, accidents)
+        # Failures at either end may only have been sorted there.
+        outage = max((~failed).nonzero().flatten().diff().tolist(), default=1) - 1
+        return cls(X[~failed], X[failed], rate, is_category, inputs.conditions, accidents, outage)
 
     def log_chance(self, X: Tensor) -> Tensor:
         """`n x d -> n`. Accidents are left out, since no choice of the inputs avoids them."""
@@ -105,12 +110,18 @@ class Success:
         weights += [classifier.log_evidence for classifier in tried]
         best, log_odds = int(weights.argmax()), math.inf
         if self.accidents:
-            by_chance = betaln(1 + wins[rows].sum(), 1 + losses[rows].sum())
+            by_chance = self._log_evidence_of_accidents(wins[rows].sum(), losses[rows].sum())
             log_odds = logsumexp(weights) - by_chance + math.log(1 / _ALL_ACCIDENTS - 1)
         if len(rows) < len(X):
             rows = self._nearest_to_the_edge(X, wins > 0)
             tried[best] = explain(rows, *settings[best])
         return _Edge(X[rows], settings[best][0], tried[best], float(log_odds))
+
+    def _log_evidence_of_accidents(self, wins: int, losses: int) -> float:
+        scattered = betaln(1 + wins, 1 + losses)
+        beside_an_outage = betaln(1 + wins, 1 + losses * (1 - self.outage / len(self.bad)))
+        log_prior = math.log(2 * _OUTAGE / (wins + losses) ** 2)
+        return float(np.logaddexp(scattered, beside_an_outage + log_prior))
 
     def _nearest_to_the_edge(self, X: Tensor, works: Array) -> Array:
         """Half of the points lie nearest to one of the other kind, and half are of all ranks."""
