@@ -20,8 +20,8 @@ from botorch_ovr.acquisition.optima_sampler import WeighedOptima
 from botorch_ovr.acquisition.targets import weigh_targets
 from botorch_ovr.acquisition.value import Value
 from botorch_ovr.goal.goal import Goal
+from botorch_ovr.model.fit import is_private
 from botorch_ovr.posterior.latent_gp import LatentGP, Route
-from botorch_ovr.posterior.snapshot import is_private
 from botorch_ovr.search.proposal import QUICK, SearchPlan
 from botorch_ovr.space.region import Region
 from botorch_ovr.theory import regularization_schedule

@@ -16,7 +16,6 @@ from torch import Tensor
 
 from botorch_ovr.ax.space import read_region
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.posterior.snapshot import mark_private
 from botorch_ovr.space.search_space import space_of
 from botorch_ovr.step.aims import Aims, Limit
 from botorch_ovr.step.prediction import predict_outcomes
@@ -125,10 +124,8 @@ class OwnSurrogate(Surrogate):
             # The chances of all models are multiplied, so only the first hears of the failures.
             failed = failed[:0]
             if stepper.without_penalties(its_data, warn=False).has_every_outcome:
-                joint = stepper.fit(its_data)
-                for metric, model in zip(group, getattr(joint, "models", [joint]), strict=True):
-                    mark_private(model)
-                    yield metric, model
+                joint = stepper.fit(its_data, private=True)
+                yield from zip(group, getattr(joint, "models", [joint]), strict=True)
 
     def _columns(self, group: Metrics) -> list[int]:
         return [self._metrics.index(metric) for metric in group]

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from botorch.models.model import Model
+from botorch.models.model import Model, ModelList
 
 from botorch_ovr.model.hyperparameters import Rows, Scale, most_probable
 from botorch_ovr.model.inputs import Array, Inputs, as_array
@@ -87,10 +87,19 @@ class Fit:
 
 @dataclass(frozen=True)
 class Share:
-    """The part that one model has in a fit."""
+    """The part that one model has in a fit.
+
+    Attributes:
+        private: Nobody else holds the model, so it is read in place and on trust.
+    """
 
     fit: Fit
     column: int = 0
+    private: bool = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Whoever copies or loads the model may change it.
+        return Share, (self.fit, self.column)
 
     @property
     def outcome(self) -> OutcomeFit | None:
@@ -105,6 +114,12 @@ def shares_of(model: Model) -> list[Share]:
 
 def fits_of(model: Model) -> list[Fit]:
     return list(dict.fromkeys(share.fit for share in shares_of(model)))
+
+
+def is_private(model: Any) -> bool:
+    if isinstance(model, ModelList):
+        return all(map(is_private, model.models))
+    return isinstance(model, Model) and any(share.private for share in shares_of(model))
 
 
 def _share(state: dict[str, Any]) -> Share | None:

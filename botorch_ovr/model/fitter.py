@@ -70,13 +70,13 @@ class Fitter:
         self._screened: tuple[Observations, Observations] | None = None
         self._fitted: tuple[Observations, Fit] | None = None
 
-    def fresh(self, data: Observations) -> Model:
+    def fresh(self, data: Observations, *, private: bool = False) -> Model:
         """A model that depends on the data alone, and has no effect on later steps."""
         if self._custom:
             return self._custom_model(data, [model.fresh for model in self._custom])
-        return model_of(self._fit(data))
+        return model_of(self._fit(data), private=private)
 
-    def step(self, data: Observations) -> Model:
+    def step(self, data: Observations, *, private: bool = False) -> Model:
         """The model for the next step of a run."""
         refit = self._steps % self._refit_every == 0
         self._steps += 1
@@ -84,7 +84,7 @@ class Fitter:
             return self._custom_model(data, [partial(m.step, refit=refit) for m in self._custom])
         fit = self._fit(data) if refit else self._with_outcomes(data, self._thetas)
         self._thetas = [outcome.theta for outcome in fit.outcomes]
-        return model_of(fit)
+        return model_of(fit, private=private)
 
     def replay(self, steps: Iterable[Observations]) -> None:
         """Continue as if `step` had been called with each. Only those since a refit matter."""

@@ -65,14 +65,14 @@ def without_penalty(model: Model) -> Model:
     return plain
 
 
-def model_of(fit: Fit) -> Model:
-    return carrying([build_gp(outcome, FittedGP) for outcome in fit.outcomes], fit)
+def model_of(fit: Fit, *, private: bool = False) -> Model:
+    return carrying([build_gp(outcome, FittedGP) for outcome in fit.outcomes], fit, private=private)
 
 
-def carrying(models: list[Model], fit: Fit) -> Model:
+def carrying(models: list[Model], fit: Fit, *, private: bool = False) -> Model:
     """One model of all outcomes. Each part carries the fit, since hosts take lists apart."""
     for column, model in enumerate(models):
-        model.ovr_share = Share(fit, column)
+        model.ovr_share = Share(fit, column, private)
     return (models[0] if len(models) == 1 else ModelListGP(*models)).eval()
 
 

@@ -94,8 +94,8 @@ class Rows:
         variances = None if losses.variances is None else losses.variances[kept]
         losses = replace(losses, values=losses.values[kept], variances=variances)
         bends = (0.0, self.most_bend) if bend is None else (bend, bend)
-        inputs = self.ordered[kept][first], self.categories[kept][first]
-        return Evidence(*inputs, point, losses, bends, **widths)
+        ordered, categories = self.ordered[kept][first], self.categories[kept][first]
+        return Evidence(ordered, categories, point, losses, bends, **widths)
 
 
 def point_of_each(rows: Array) -> Array:

@@ -8,18 +8,14 @@ from botorch.exceptions import UnsupportedError
 from botorch.models.model import Model
 from torch import Tensor
 
-from botorch_ovr.model.fit import fits_of, shares_of
+from botorch_ovr.model.fit import fits_of, is_private, shares_of
 from botorch_ovr.posterior import domain
 from botorch_ovr.posterior.fast_route.exact import ExactProcess
 from botorch_ovr.posterior.input_warnings import warn_if_far_from_data
 from botorch_ovr.posterior.outcomes import Outcomes
 from botorch_ovr.posterior.parts import read_parts
 from botorch_ovr.posterior.process import Process
-from botorch_ovr.posterior.snapshot import (
-    check_model,
-    is_private,
-    reference_tensor,
-)
+from botorch_ovr.posterior.snapshot import check_model, reference_tensor
 from botorch_ovr.space.parsing import widest_dtype
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space

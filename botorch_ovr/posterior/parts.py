@@ -12,6 +12,7 @@ from botorch.models.model import Model, ModelList
 from botorch.utils.transforms import is_ensemble
 from torch import Tensor
 
+from botorch_ovr.model.fit import is_private
 from botorch_ovr.model.gp import sample_in_place, without_penalty
 from botorch_ovr.model.settings import default_settings
 from botorch_ovr.posterior import domain
@@ -27,7 +28,6 @@ from botorch_ovr.posterior.outcomes import Outcomes, split_off_outcomes
 from botorch_ovr.posterior.process import Process
 from botorch_ovr.posterior.snapshot import (
     borrow,
-    is_private,
     snapshot,
     training_inputs,
     unknown_inputs_error,

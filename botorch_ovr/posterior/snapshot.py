@@ -3,32 +3,15 @@
 import copy
 from collections.abc import Iterator
 from typing import Any
-from weakref import WeakSet
 
 import torch
 from botorch.exceptions import InputDataError, UnsupportedError
 from botorch.models.heterogeneous_mtgp import HeterogeneousMTGP
-from botorch.models.model import Model, ModelList
+from botorch.models.model import Model
 from torch import Tensor
 
 # GPyTorch's caches hold autograd graphs, which cannot be copied, and would be stale after a cast.
 CACHES = ("_memoize_cache", "prediction_strategy")
-# Held beside the models and not on them, so that no copy or pickle inherits the mark.
-_PRIVATE: WeakSet[Model] = WeakSet()
-
-
-def mark_private(model: Model) -> None:
-    """Vouch for a model that we have just built and nobody else holds.
-
-    It is then read in place and on trust, so it must not change while it is in use.
-    """
-    _PRIVATE.add(model)
-
-
-def is_private(model: Any) -> bool:
-    if isinstance(model, ModelList) and all(map(is_private, model.models)):
-        return True
-    return isinstance(model, Model) and model in _PRIVATE
 
 
 @torch.no_grad()

@@ -16,7 +16,6 @@ from botorch_ovr.model.gp import model_of
 from botorch_ovr.model.inputs import Array, Inputs
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.model.success import Success
-from botorch_ovr.posterior.snapshot import mark_private
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import space_of
 
@@ -62,8 +61,7 @@ def acquisition_elsewhere(first: VarianceReduction, region: Region, pending: Ten
         return None
     outcome = OutcomeFit.of(rest.outcome(0).successes, region, maximize)
     allowed = Success.of(rest.X, ~rest.Y[:, 0].isfinite(), region, accidents=False)
-    other = model_of(Fit(fit.maximize, allowed, rest, (outcome,)))
-    mark_private(other)
+    other = model_of(Fit(fit.maximize, allowed, rest, (outcome,)), private=True)
     options = {"maximize": maximize, "X_pending": pending if len(pending) else None}
     return ROVR.tuned(other, space=space_of(region), temperature=_TEMPERATURE, **options)
 

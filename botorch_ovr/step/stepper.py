@@ -19,7 +19,6 @@ from botorch_ovr.acquisition.ovr import OVR, ROVR
 from botorch_ovr.defaults import SETTINGS_BY_GOAL
 from botorch_ovr.model.fitter import Fitter
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.posterior.snapshot import mark_private
 from botorch_ovr.space.search_space import SearchSpace, region_of
 from botorch_ovr.step.aims import Aims
 from botorch_ovr.step.choice import choose_points
@@ -103,9 +102,8 @@ class Stepper:
             taken = [tried, pending] if avoid is None else [tried, pending, avoid]
             return design_points(region_of(space), q, torch.cat(taken), shared)
         iteration = len(data) + len(pending) + 1
-        model = self._fitter.step(data) if warm else self._fitter.fresh(data)
-        if self._holds_the_model:
-            mark_private(model)
+        fit = self._fitter.step if warm else self._fitter.fresh
+        model = fit(data, private=self._holds_the_model)
         begin("Choosing points", q)
         acquisition = self._acquisition(
             model,
@@ -138,10 +136,10 @@ class Stepper:
     def can_model(self, data: Observations) -> bool:
         return self.without_penalties(data).has_every_outcome
 
-    def fit(self, data: Observations) -> Model:
+    def fit(self, data: Observations, *, private: bool = False) -> Model:
         """A model that depends on the data alone, and has no effect on later steps."""
         with seeded(0):
-            return self._fitter.fresh(data)
+            return self._fitter.fresh(data, private=private)
 
     def cross_validate(self, data: Observations) -> Prediction:
         """Each row's measurement, as a whole new fit without that row predicts it.
@@ -156,8 +154,7 @@ class Stepper:
             out = rows[start::_FOLDS]
             rest = data[torch.ones_like(data.Y[:, 0], dtype=torch.bool).index_fill(0, out, False)]
             if self._fitter.without_penalties(rest, warn=False).has_every_outcome:
-                model = self.fit(rest)
-                mark_private(model)
+                model = self.fit(rest, private=True)
                 quantiles[:, out] = torch.stack(predict_outcomes(model, data.X[out], noise[out]))
         return Prediction(*quantiles.where(data.Y.isfinite(), torch.nan))
 

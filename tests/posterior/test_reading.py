@@ -7,8 +7,9 @@ from botorch.models import ModelListGP
 from torch.testing import assert_close
 
 from botorch_ovr import OVR
+from botorch_ovr.model.fit import Fit, is_private
+from botorch_ovr.model.gp import carrying
 from botorch_ovr.posterior.latent_gp import LatentGP
-from botorch_ovr.posterior.snapshot import is_private, mark_private
 from tests.oracles import joint, variance_after
 from tests.zoo import gp, rand, two_outputs, wavy
 
@@ -18,7 +19,7 @@ def test_a_private_model_is_read_in_place_and_left_as_it_was(listed):
     parts = [gp(), gp()] if listed else [gp()]
     model = ModelListGP(*parts).eval() if listed else parts[0]
     X, expected = rand(5, 3), LatentGP(model)
-    mark_private(model)
+    carrying(parts, Fit(), private=True)
     read = LatentGP(model)
     assert [m.covar_module for m in read.models] == [m.covar_module for m in parts]
     assert not read.mean(X).requires_grad
@@ -28,8 +29,7 @@ def test_a_private_model_is_read_in_place_and_left_as_it_was(listed):
 
 
 def test_no_copy_of_a_private_model_is_private():
-    model = gp()
-    mark_private(model)
+    model = carrying([gp()], Fit(), private=True)
     assert is_private(model)
     assert not is_private(copy.deepcopy(model))
     assert not is_private(pickle.loads(pickle.dumps(model)))
