@@ -45,10 +45,10 @@ def fit_gp(
     problem = read_problem(train_X, train_Y, train_Yvar, bounds, space, maximize)
     fitter = Fitter(
         region_of(problem.space),
-        read_directions(problem.wishes.maximize),
+        read_directions(problem.stated.maximize),
         learn_failures=check_flag("learn_failures", learn_failures),
         detect_penalties=check_flag("detect_penalties", detect_penalties),
     )
-    check_modelled(fitter.without_penalties(problem.data), problem.wishes.names)
+    check_modelled(fitter.without_penalties(problem.data), problem.stated.names)
     with showing(progress), seeded(0):
         return note_coding(fitter.fresh(problem.data), problem.form.schema)

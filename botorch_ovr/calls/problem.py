@@ -72,10 +72,6 @@ class Problem:
     rows: np.ndarray  # where each observation is among the caller's rows
     running: Tensor  # p x d, the rows that say so
 
-    @property
-    def wishes(self) -> StatedAims:
-        return self.stated
-
     def aims(self, **options: Any) -> Aims:
         """`options` are further fields of `Aims`, as the user gave them."""
         stated = self.stated

@@ -129,6 +129,7 @@ def suggest(
         )
     if not predict:
         return form.write(points)
+    # The stepper has kept the fit from which it chose.
     model = stepper.fit(data) if stepper.can_model(data) else None
     return form.write(points, predictions(model, points, problem))
 
