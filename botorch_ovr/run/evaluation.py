@@ -123,7 +123,7 @@ class ExecutorEvaluator:
                 self._receive(future, x)
                 on_arrival()
 
-        for x in X.split(1):
+        for x in X.unsqueeze(1):
             # Plain lists, since torch would pass tensors between processes as shared memory that
             # dies with its sender. The token stops Dask from answering a repeat from its cache.
             task = (self._objective, x.tolist(), x.dtype, x.device, uuid.uuid4().hex)
