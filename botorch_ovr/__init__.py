@@ -11,6 +11,7 @@ from botorch_ovr.acquisition.multi_objective import MultiObjectiveOVR
 from botorch_ovr.acquisition.ovr import OVR, ROVR
 from botorch_ovr.calls.best_points import best_points
 from botorch_ovr.calls.fit_gp import fit_gp
+from botorch_ovr.calls.predict import cross_validate, predict
 from botorch_ovr.calls.regret import sample_regret
 from botorch_ovr.calls.suggest import suggest
 from botorch_ovr.run.optimize import optimize
@@ -31,10 +32,12 @@ __all__ = [
     "Result",
     "SearchSpace",
     "best_points",
+    "cross_validate",
     "draw_paths",
     "fit_gp",
     "maximize_paths",
     "optimize",
+    "predict",
     "recommend",
     "recommend_pareto",
     "sample_optima",

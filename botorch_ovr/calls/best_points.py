@@ -5,8 +5,8 @@ from typing import Any
 
 from botorch_ovr._progress import showing
 from botorch_ovr._torch_state import isolated
+from botorch_ovr.calls.columns import check_predict, predictions
 from botorch_ovr.calls.data import check_modelled
-from botorch_ovr.calls.prediction import check_predict, predictions
 from botorch_ovr.calls.problem import read_problem
 from botorch_ovr.space.search_space import SearchSpace
 from botorch_ovr.step.stepper import Stepper

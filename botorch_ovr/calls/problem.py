@@ -20,7 +20,7 @@ from botorch_ovr.space.names.units import warn_of_other_units
 from botorch_ovr.space.parsing import parse_index
 from botorch_ovr.space.search_space import SearchSpace, headers_of, region_of, split_names
 from botorch_ovr.step.aims import Aims, read_aims, read_directions
-from botorch_ovr.tables.frames import Table
+from botorch_ovr.tables.frames import Table, row_label
 from botorch_ovr.tables.order import column_names, in_order
 from botorch_ovr.tables.spelling import trimmed
 
@@ -72,10 +72,10 @@ class Problem:
     rows: np.ndarray  # where each observation is among the caller's rows
     running: Tensor  # p x d, the rows that say so
 
-    def aims(self, **options: Any) -> Aims:
-        """`options` are further fields of `Aims`, as the user gave them."""
+    def aims(self, *, needed: bool = True, **options: Any) -> Aims:
+        """`needed` is as for `read_aims`. `options` are further fields, as the user gave them."""
         stated = self.stated
-        aims = read_aims(stated.maximize, stated.limits, stated.names, stated.targets)
+        aims = read_aims(stated.maximize, stated.limits, stated.names, stated.targets, needed)
         warn_of_aims_in_other_units(aims, self.data.Y, stated.names)
         return aims.with_options(**options)
 
@@ -120,7 +120,7 @@ def read_problem(
     if Yvar is not None and (schema is not None or stated.names is not None):
         Yvar = outcomes.noise_numbers(Yvar, names, len(points))
     data = read_observations(points, Y, Yvar, region, count, prefix)
-    labels = tuple(f"row {label}" for label in (range(len(data)) if index is None else index))
+    labels = tuple(row_label(index, row) for row in range(len(data)))
     for row in np.flatnonzero(~filled & data.Y.isfinite().any(-1).numpy(force=True)):
         raise InputDataError(
             f"In {x_name}, {labels[row]} has an outcome, but all its inputs are empty. Fill them "

@@ -12,7 +12,7 @@ from botorch_ovr._arguments import MAX_BATCH, check_count
 from botorch_ovr._progress import showing
 from botorch_ovr._seeding import check_seed, seeded, step_seed
 from botorch_ovr._torch_state import isolated
-from botorch_ovr.calls.prediction import check_predict, predictions
+from botorch_ovr.calls.columns import check_predict, predictions
 from botorch_ovr.calls.problem import Problem, read_problem
 from botorch_ovr.search.proposal import SpaceExhaustedError
 from botorch_ovr.space.search_space import SearchSpace, region_of

@@ -1,4 +1,4 @@
-"""Pictures of a posterior, its optima, an acquisition function and a run.
+"""Pictures of a posterior, its optima, an acquisition function, a run and a cross-validation.
 
 Each function draws on the axes that it is given, or on a new figure, and returns them.
 """
@@ -14,5 +14,13 @@ if find_spec("matplotlib") is None:
 from botorch_ovr.plotting.landscape import plot_acquisition, plot_posterior
 from botorch_ovr.plotting.optima import plot_optima
 from botorch_ovr.plotting.progress import plot_progress, plot_regret
+from botorch_ovr.plotting.validation import plot_cross_validation
 
-__all__ = ["plot_acquisition", "plot_optima", "plot_posterior", "plot_progress", "plot_regret"]
+__all__ = [
+    "plot_acquisition",
+    "plot_cross_validation",
+    "plot_optima",
+    "plot_posterior",
+    "plot_progress",
+    "plot_regret",
+]

@@ -46,6 +46,7 @@ class Run:
         self._stepper, self._noise, self._design_size = stepper, noise, design_size
         self._seed, self._rule = seed, rule
         self._recorded: dict[Hashable, Evaluation] = dict(enumerate(earlier))
+        self._brought = tuple(f"{label} of initial_X" for label in initial.labels or ())
         self._first, self._data = len(initial), self._observations(initial.X, initial.Y)
 
     def record(self, key: Hashable, evaluation: Evaluation) -> None:
@@ -140,4 +141,6 @@ class Run:
         return best | ({"failed": str(failed)} if failed else {})
 
     def _observations(self, X: Tensor, Y: Tensor) -> Observations:
-        return Observations(X, Y, None if self._noise is None else torch.full_like(Y, self._noise))
+        Yvar = None if self._noise is None else torch.full_like(Y, self._noise)
+        own = (f"row {row} of result.X" for row in range(len(self._brought), len(X)))
+        return Observations(X, Y, Yvar, (*self._brought, *own))

@@ -104,9 +104,16 @@ def read_directions(maximize: Any) -> tuple[bool | None, ...]:
 
 
 def read_aims(
-    maximize: Any, limits: Any, names: Sequence[str] | None = None, targets: Any = None
+    maximize: Any,
+    limits: Any,
+    names: Sequence[str] | None = None,
+    targets: Any = None,
+    needed: bool = True,
 ) -> Aims:
-    """From the public arguments, by position. Errors give the `names` that the user wrote."""
+    """From the public arguments, by position. Errors give the `names` that the user wrote.
+
+    Unless aims are `needed`, an outcome may have none, as when it is only to be predicted.
+    """
     flags = read_directions(maximize)
     key = dict(enumerate(names or ())).get
     sought = {
@@ -120,7 +127,7 @@ def read_aims(
             f"The outcome {key(j, j)!r} has a target, and also a direction in maximize. Keep one: "
             "for the target, set its direction to None."
         )
-    if all(flag is None for flag in flags) and not sought:
+    if needed and all(flag is None for flag in flags) and not sought:
         raise InputDataError("maximize names no objective. Pass True or False for an outcome.")
     if not (limits is None or isinstance(limits, Mapping)):
         raise InputDataError(
@@ -132,7 +139,8 @@ def read_aims(
         for j, limit in (limits or {}).items()
     }
     read = {j: limit for j, limit in read.items() if limit != (None, None)}
-    for j in (j for j, flag in enumerate(flags) if flag is None and j not in read | sought):
+    aimless = [j for j, flag in enumerate(flags) if flag is None and j not in read | sought]
+    for j in aimless if needed else ():
         raise InputDataError(
             f"maximize[{key(j, j)!r}] is None, and limits has no bound for that outcome. Give it "
             "a direction, a limit or a target, or leave it out."

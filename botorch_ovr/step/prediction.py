@@ -14,6 +14,7 @@ from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.posterior.marginals import Marginals
 
 _LEVELS = (0.5, 0.025, 0.975)
+_SIGMAS = 1.959964  # from the first of those levels to the others, in a Gaussian
 _BISECTIONS = 50
 
 
@@ -23,6 +24,12 @@ class Prediction(NamedTuple):
     median: Tensor
     lower: Tensor  # with `upper`, the central 95%
     upper: Tensor
+
+    def surprise(self, Y: Tensor) -> Tensor:
+        """How far each value lies from the median, in the σ that its side of the interval has."""
+        gap = Y - self.median
+        end = self.upper.where(gap > 0, self.lower)
+        return (_SIGMAS * gap / (end - self.median)).abs().where(gap != 0, 0.0)
 
 
 @torch.no_grad()

@@ -69,13 +69,9 @@ class Table:
     def __len__(self) -> int:
         return self._length
 
-    def label(self, row: int) -> Any:
-        """What the caller sees beside a row: its index in pandas, and else its position from 0."""
-        return row if self.index is None else self.index[row]
-
     def cells(self, header: Any) -> Cells:
         def place(row: int) -> str:
-            return f"In {self.name}, column {trimmed(str(header))!r}, row {self.label(row)}"
+            return f"In {self.name}, column {trimmed(str(header))!r}, {row_label(self.index, row)}"
 
         return Cells([_cell(value) for value in _listed(self._columns[header])], place, self._texts)
 
@@ -113,6 +109,14 @@ class Table:
         )
 
 
+def row_label(index: Any, row: int) -> str:
+    """What the caller sees beside a row: its pandas `index`, or with None its position from 0."""
+    if index is None:
+        return f"row {row}"
+    # Tables that were put together repeat their labels.
+    return f"row {index[row]}" + ("" if index.is_unique else f" (at position {row})")
+
+
 def narwhals() -> ModuleType:
     if find_spec("narwhals") is None:
         raise _missing_extra("Narwhals")
@@ -145,14 +149,15 @@ def _missing_extra(library: str) -> ImportError:
     )
 
 
-def make_table(columns: Mapping[str, list[Any]], kind: str) -> Any:
+def make_table(columns: Mapping[str, list[Any]], kind: str, index: Any = None) -> Any:
     nw = narwhals()
     # Left to guess, a library would turn the labels None and 3 into NaN and 3.0, or refuse them.
     series = {
         name: nw.new_series(name, cells, None if _is_plain(cells) else nw.Object, backend=kind)
         for name, cells in columns.items()
     }
-    return nw.from_dict({n: s.to_native() for n, s in series.items()}, backend=kind).to_native()
+    table = nw.from_dict({n: s.to_native() for n, s in series.items()}, backend=kind).to_native()
+    return table if index is None else table.set_axis(index)
 
 
 def make_flags(flags: np.ndarray, kind: str, index: Any) -> Any:

@@ -12,6 +12,7 @@ import pytest
 import torch
 from botorch.exceptions import InputDataError, InputDataWarning
 from botorch.models import SingleTaskGP
+from botorch.models.transforms import Log, Normalize
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from torch.testing import assert_close
@@ -53,38 +54,39 @@ def test_a_table_gets_the_suggestion_of_its_numbers_as_a_table_of_its_kind(conve
 
 
 def test_directions_and_limits_go_by_name():
-    wishes = {"maximize": {"Yield": True}, "limits": {"impurity": (None, 0.55)}}
-    best = best_points(BOOK, BOOK, space=SPACE, **wishes)
+    aims = {"maximize": {"Yield": True}, "limits": {"impurity": (None, 0.55)}}
+    best = best_points(BOOK, BOOK, space=SPACE, **aims)
     assert best[["heat", "solvent"]].to_numpy().tolist() == [[50, "ethanol"]]
     assert 0.002 < best.rate.item() < 0.005
     Y = BOOK[["impurity", "yield"]]
-    points = best_points(coded(BOOK), Y, space=CODED_SPACE, limits=wishes["limits"])
+    points = best_points(coded(BOOK), Y, space=CODED_SPACE, limits=aims["limits"])
     assert_allclose(coded(best), points, atol=1e-3)
 
 
 def test_several_objectives_give_the_front_with_what_is_expected_of_it():
     aims = {"impurity": False, "yield": True}
-    front = best_points(BOOK, BOOK, space=SPACE, maximize=aims, predict=True)
+    book = lab_book(30)
+    front = best_points(book, book, space=SPACE, maximize=aims, predict=True)
     assert set(front.solvent) == {"ethanol"} and list(front.heat) == list(range(20, 81, 10))
     for name, truth in outcomes(front).items():
         assert_allclose(front[f"{name}_predicted"], truth, rtol=0.05)
         assert (front[f"{name}_lower"] < front[f"{name}_upper"]).all()
 
 
+@pytest.mark.filterwarnings("ignore:Data .outcome observations. is not standardized")
 def test_the_interval_holds_the_quantiles_of_the_posterior_in_the_outcomes_units():
-    loss = np.exp((90 - BOOK["yield"]) / 6).rename("loss")
-    options = {"space": SPACE, "maximize": False}
-    plan = suggest(BOOK, loss, q=2, predict=True, **options, **QUICK)
-    model = fit_gp(BOOK, loss, **options)
-    warp = model.outcome_transform
-    assert warp.is_bent
-    del model.outcome_transform
-    latent = model.posterior(torch.tensor(coded(plan)).unsqueeze(1))
+    def make_model(X, Y):
+        return SingleTaskGP(X, Y, input_transform=Normalize(3), outcome_transform=Log())
+
+    options = {"make_model": make_model, "fit_model": lambda model: None} | QUICK
+    plan = suggest(BOOK, BOOK["yield"], space=SPACE, q=2, predict=True, **options)
+    X, Y = torch.tensor(coded(BOOK)), torch.tensor(BOOK[["yield"]].to_numpy())
+    logarithm = make_model(X, Y)
+    del logarithm.outcome_transform
+    latent = logarithm.posterior(torch.tensor(coded(plan)).unsqueeze(1))
     for end, share in {"lower": 0.025, "predicted": 0.5, "upper": 0.975}.items():
-        quantile = latent.quantile(torch.tensor(share).double()).reshape(-1, 1)
-        assert_allclose(
-            plan[f"loss_{end}"], warp.untransform(quantile)[0].detach()[:, 0], rtol=1e-4
-        )
+        quantile = latent.quantile(torch.tensor(share).double()).detach().flatten()
+        assert_allclose(plan[f"yield_{end}"], quantile.exp(), rtol=1e-4)
 
 
 @pytest.mark.parametrize("book", [BOOK[:0], pd.DataFrame(columns=["yield"])])
@@ -168,7 +170,7 @@ def test_a_slip_is_refused(arguments, message):
         suggest(**{"train_X": BOOK, "train_Y": BOOK["yield"], "space": SPACE} | arguments)
 
 
-def test_an_outcome_without_a_wish_draws_a_warning():
+def test_an_outcome_without_an_aim_draws_a_warning():
     with pytest.warns(InputDataWarning, match="'yield'.*ignored"):
         fit_gp(BOOK, BOOK[["yield", "impurity"]], space=SPACE, maximize={"impurity": False})
 

@@ -39,10 +39,10 @@ def test_workers_get_tables_of_the_callers_kind_and_answer_by_name():
         return {name: value.item() for name, value in outcomes(row).items()} | {"note": "ok"}
 
     book = pl.DataFrame(lab_book(3).to_dict("list"))
-    wishes = {"maximize": {"impurity": False}, "limits": {"yield": (60, None)}}
+    aims = {"maximize": {"impurity": False}, "limits": {"yield": (60, None)}}
     with ThreadPoolExecutor(2) as pool:
         result = optimize(
-            measure, budget=6, initial_X=book, initial_Y=book, executor=pool, **wishes, **DESIGN
+            measure, budget=6, initial_X=book, initial_Y=book, executor=pool, **aims, **DESIGN
         )
     assert isinstance(result.Y, pl.DataFrame) and len(result.X) == 9
     for name, values in outcomes(result.X).items():
@@ -67,7 +67,7 @@ def test_a_long_range_of_integers_is_modelled_where_it_was_evaluated():
         ({"a": 1}, {"b": True}, "no column 'b'"),
     ],
 )
-def test_outcomes_that_do_not_match_the_wishes_are_refused(answer, maximize, message):
+def test_outcomes_that_do_not_match_the_aims_are_refused(answer, maximize, message):
     with pytest.raises(InputDataError, match=message):
         optimize(lambda rows: answer, budget=1, maximize=maximize, **DESIGN)
 

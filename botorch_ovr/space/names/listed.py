@@ -16,7 +16,7 @@ from botorch_ovr.space.names.declared import ordered_levels, refuse_labels_in_ru
 from botorch_ovr.space.names.rules import Rule, parse_rules
 from botorch_ovr.space.names.schema import Schema
 from botorch_ovr.space.region import Region
-from botorch_ovr.tables.frames import Cells, Table, default_kind
+from botorch_ovr.tables.frames import Cells, Table, default_kind, row_label
 from botorch_ovr.tables.numbers import is_number, read_numbers
 from botorch_ovr.tables.spelling import folded, listing, tidy, trimmed
 
@@ -145,8 +145,8 @@ def _meeting(
         )
     if not kept.all():
         warnings.warn(
-            f"{(~kept).sum():,} of the {len(kept):,} rows of candidates are left out, first row "
-            f"{table.label(rows[kept.argmin()])}: they miss the constraints {missed}.",
+            f"{(~kept).sum():,} of the {len(kept):,} rows of candidates are left out, first "
+            f"{row_label(table.index, rows[kept.argmin()])}: they miss the constraints {missed}.",
             InputDataWarning,
             stacklevel=2,
         )
