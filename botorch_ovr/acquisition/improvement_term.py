@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import torch
 from botorch.exceptions import InputDataError
 from torch import Tensor
 
 from botorch_ovr._arguments import check_number
+from botorch_ovr.acquisition.boxes import BoxImprovement, latent_limits
 from botorch_ovr.acquisition.improvement import Improvement
 from botorch_ovr.goal.goal import Goal
 from botorch_ovr.posterior.latent_gp import LatentGP
@@ -21,6 +23,33 @@ def check_harvest(harvest: float) -> float:
     if check_number("harvest", harvest) > 1:
         raise InputDataError(f"harvest is {harvest!r}. Pass a number from 0 to 1.")
     return float(harvest)
+
+
+class ExpectedGain:
+    """The logarithm of the expected improvement: over boxes where they serve, else sampled."""
+
+    def __init__(
+        self, goal: Goal, baseline: Tensor, scale_points: Tensor, temperature: float, seed: int
+    ) -> None:
+        arguments = baseline, scale_points, temperature, seed
+        self._make_sampled = partial(Improvement, goal, *arguments)
+        limits = None if goal.is_plain else latent_limits(goal)
+        self._single = self._sampled if limits is None else BoxImprovement(goal, limits, *arguments)
+
+    def __call__(self, X: Tensor) -> Tensor:
+        return self._for(X.shape[1])(X)
+
+    def row_size(self, q: int) -> int:
+        """The number of elements that each point takes."""
+        return self._for(q).row_size
+
+    def _for(self, q: int) -> Improvement | BoxImprovement:
+        return self._single if q == 1 else self._sampled
+
+    @cached_property
+    def _sampled(self) -> Improvement:
+        with torch.no_grad():
+            return self._make_sampled()
 
 
 @dataclass(frozen=True)
@@ -38,10 +67,10 @@ class ImprovementTerm:
     temperature: float
     seed: int
 
-    def improvement(self, gp: LatentGP, optima: Tensor, pending: Tensor) -> Improvement:
+    def improvement(self, gp: LatentGP, optima: Tensor, pending: Tensor) -> "ExpectedGain":
         baseline = torch.cat([self.incumbents.to(gp.like), pending])
         scale_points = torch.cat([gp.train_X, optima])
-        return Improvement(self.read_goal(gp), baseline, scale_points, self.temperature, self.seed)
+        return ExpectedGain(self.read_goal(gp), baseline, scale_points, self.temperature, self.seed)
 
     def starts(self, region: Region) -> Tensor:
         """Points around the incumbents, where improvement tends to peak."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import torch
 from botorch.models.model import Model
@@ -16,6 +16,7 @@ from botorch_ovr.acquisition.improvement_term import ImprovementTerm, check_harv
 from botorch_ovr.acquisition.incumbent import best_observed
 from botorch_ovr.acquisition.noise import ObservationNoise
 from botorch_ovr.acquisition.optima_sampler import OptimaSampler
+from botorch_ovr.defaults import SETTINGS_BY_GOAL
 from botorch_ovr.goal.feasibility import Constraints
 from botorch_ovr.goal.goal import read_pareto_goal
 from botorch_ovr.space.search_space import SearchSpace
@@ -82,3 +83,14 @@ class MultiObjectiveOVR(VarianceReduction):
                     harvest, read, best, temperature, draw_seed()
                 )
             self._keep_optima(goal, sampler.optima(goal, best), X_pending)
+
+    @classmethod
+    def tuned(
+        cls, model: Model, bounds: Any = None, *, space: SearchSpace | None = None, **options: Any
+    ) -> Self:
+        """With the tuned settings, which `suggest` uses. Put it where you have qLogNEHVI.
+
+        Args:
+            options: Any argument of `MultiObjectiveOVR`. It overrides the tuned setting.
+        """
+        return cls(model, bounds, space=space, **{**SETTINGS_BY_GOAL["objectives"], **options})

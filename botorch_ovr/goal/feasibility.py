@@ -16,6 +16,7 @@ from botorch_ovr.posterior.marginals import Marginals, even_normals
 Constraints = Sequence[Callable[[Tensor], Tensor]]
 
 _REGRESSION_SAMPLES = 128
+_PROBES = 64
 _POINTS_AT_ONCE = 1024
 # The probability comes from samples, and a rarer violation would take too many.
 _LEAST_TAIL = 0.001
@@ -35,6 +36,31 @@ class OutcomeConstraints:
         Y = Y.reshape(-1, 1, 1, Y.shape[-1])
         columns = [_evaluate(i, function, Y) for i, function in enumerate(self.functions)]
         return torch.stack(columns, dim=-1).to(latent).view(*latent.shape[:-1], -1)
+
+    def intervals(self) -> tuple[Tensor, Tensor] | None:
+        """The least and the most Y of each output, if each constraint is a bound on one of them.
+
+        That is read off their values across all that the prior allows.
+        """
+        like, m = self.gp.like, self.gp.num_outputs
+        scattered = torch.arange(1.0, _PROBES * m + 1).to(like).sin().view(_PROBES, m)
+        sizes = torch.logspace(-1, 2, _PROBES).to(like).unsqueeze(-1)
+        latent = torch.cat([like.new_zeros(1, m), torch.eye(m).to(like), scattered * sizes])
+        try:
+            Y, values = self.gp.to_y(latent), self(latent)
+        except InputDataError:
+            return None
+        steps, rises = Y - Y[0], values - values[0]
+        slopes = rises[1 : m + 1] / steps[1:].diagonal().unsqueeze(-1)
+        rounding = 100 * torch.finfo(self.gp.user_like.dtype).eps * (Y.abs() @ slopes.abs())
+        errors = (steps @ slopes - rises).abs() - 1e-4 * rises.abs() - rounding
+        if ((slopes != 0).sum(0) != 1).any() or not (errors <= 0).all():
+            return None
+        bounds = Y[0].unsqueeze(-1) - values[0] / slopes
+        return (
+            bounds.where(slopes < 0, -torch.inf).amax(-1),
+            bounds.where(slopes > 0, torch.inf).amin(-1),
+        )
 
     def linearize(self, X: Tensor) -> tuple[Tensor, Tensor]:
         """Each constraint's regression on the outputs, under the posterior at `n x d` points.

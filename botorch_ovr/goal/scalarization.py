@@ -12,6 +12,8 @@ _POWER = 12
 # How far an inferred reference point lies beyond the front, as a share of the front's extent.
 _REFERENCE_MARGIN = 0.1
 _WIDE_QUANTILE = 0.1
+# Penalty values would drag a wide reference point so far off that only the ends of a front count.
+_WIDEST = 10.0
 
 
 class Scalarizations:
@@ -31,14 +33,13 @@ class Scalarizations:
         feasible = torch.ones_like(sample[..., 0], dtype=torch.bool)
         if goal.constraints is not None:
             values = goal.constraints(sample)
-            unit = values.flatten(0, 1).std(0, correction=0)
-            self._constraint_unit = unit.where(unit > 0, 1.0)
+            self._constraint_unit = _spread(values.flatten(0, 1))
             feasible = (values <= 0).all(-1)
         if len(goal.objectives) > 1:
             self._signs = goal.signs
             gains = goal.values(sample) * self._signs
             given = None if goal.ref_point is None else goal.ref_point * self._signs
-            self._reference, extent = _frame(gains, feasible, given, wide)
+            self.reference, extent = _frame(gains, feasible, given, wide)
             self._rays = _directions(count, len(extent)).to(extent) * extent
 
     def __call__(self, latent: Tensor, which: Tensor) -> Tensor:
@@ -49,7 +50,7 @@ class Scalarizations:
         goal = self._goal
         if len(goal.objectives) == 1:
             return goal.objectives[0].rank(latent)
-        return _reach((goal.values(latent) * self._signs - self._reference) / self._rays[which])
+        return _reach((goal.values(latent) * self._signs - self.reference) / self._rays[which])
 
     def slack(self, latent: Tensor) -> Tensor:
         """At least 0 where a constraint is met, in units of its spread over the space."""
@@ -81,13 +82,22 @@ def _frame(
     # For each sample, the objectives at the best point of each objective.
     payoff = gains.gather(1, best.unsqueeze(-1).expand(-1, -1, gains.shape[-1]))
     ideal, nadir = payoff.amax(1).median(0).values, payoff.amin(1).median(0).values
-    spread = gains.flatten(0, 1).std(0, correction=0)
-    least = _REFERENCE_MARGIN * spread.where(spread > 0, 1.0)
+    spread = _spread(gains.flatten(0, 1))
+    least = _REFERENCE_MARGIN * spread
     if reference is None:
         reference = nadir - _REFERENCE_MARGIN * torch.maximum(ideal - nadir, least)
         if wide:
-            reference = reference.minimum(gains.flatten(0, 1).quantile(_WIDE_QUANTILE, dim=0))
+            poor = gains.flatten(0, 1).quantile(_WIDE_QUANTILE, dim=0)
+            reference = reference.minimum(poor.maximum(reference - _WIDEST * spread))
     return reference, torch.maximum(ideal - reference, _REFERENCE_MARGIN * least)
+
+
+def _spread(values: Tensor) -> Tensor:
+    """The σ of each column, unless a few far-off values have made it."""
+    std = values.std(0, correction=0)
+    typical = (values - values.median(0).values).abs().median(0).values
+    std = std.minimum(_WIDEST * typical).where(typical > 0, std)
+    return std.where(std > 0, 1.0)
 
 
 def _directions(count: int, size: int) -> Tensor:

@@ -126,6 +126,10 @@ class LatentGP:
         """`... x m -> ... x m`."""
         return torch.cat([outcomes.to_y(x) for outcomes, x in self._by_part(latent)], dim=-1)
 
+    def to_latent(self, Y: Tensor) -> Tensor:
+        """The inverse of `to_y`, if all outputs that are `warped` are `bent`."""
+        return torch.cat([outcomes.to_latent(y) for outcomes, y in self._by_part(Y)], dim=-1)
+
     def y_slope(self, latent: Tensor) -> Tensor:
         """dY / dlatent: `... x m -> ... x m`."""
         return torch.cat([outcomes.slope(x) for outcomes, x in self._by_part(latent)], dim=-1)

@@ -42,6 +42,10 @@ class Outcomes:
                 Y = warp.untransform(Y.reshape(-1, Y.shape[-1]))[0].reshape(Y.shape)
         return Y
 
+    def to_latent(self, Y: Tensor) -> Tensor:
+        """The inverse of `to_y`, if there is no warp but ours."""
+        return ((self.warps[0].bent(Y)[0] if self.is_bent else Y) - self.shift) / self.scale
+
     def slope(self, latent: Tensor) -> Tensor:
         """dY / dlatent."""
         if not self.warps:

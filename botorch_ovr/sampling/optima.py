@@ -204,9 +204,9 @@ def ranking(goal: Goal, latent: Tensor, count: int) -> Tensor:
         goal, len(latent) if len(goal.objectives) == 1 else _RAYS, latent
     )
     count = min(count, latent.shape[1])
-    places = torch.arange(count, device=latent.device)
+    which = torch.arange(scalarizations.count, device=latent.device)
+    top = merit(scalarizations(latent[which % len(latent)], which[:, None])).topk(count).indices
+    places = torch.arange(count, device=latent.device).expand_as(top)
     best = places.new_full(latent.shape[1:2], count)
-    for which in torch.arange(scalarizations.count, device=latent.device):
-        top = merit(scalarizations(latent[which % len(latent)], which)).topk(count).indices
-        best[top] = torch.minimum(best[top], places)
+    best.scatter_reduce_(0, top.flatten(), places.flatten(), "amin")
     return best.topk(count, largest=False).indices

@@ -16,7 +16,6 @@ from botorch_ovr._seeding import seeded
 from botorch_ovr.acquisition.base import VarianceReduction
 from botorch_ovr.acquisition.multi_objective import MultiObjectiveOVR
 from botorch_ovr.acquisition.ovr import OVR, ROVR
-from botorch_ovr.defaults import SETTINGS_BY_GOAL
 from botorch_ovr.model.fitter import Fitter
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.space.search_space import SearchSpace, region_of
@@ -74,7 +73,9 @@ class Stepper:
         self._settings = {k: v for k, v in (settings or {}).items() if v is not None}
         _check_acquisition(acquisition, self._settings, aims)
         self._holds_the_model = not (acquisition or make_model or fit_model)
-        self._acquisition = acquisition or _tuned(aims)
+        self._acquisition = (
+            acquisition or (MultiObjectiveOVR if len(aims.objectives) > 1 else ROVR).tuned
+        )
 
     def propose(
         self,
@@ -168,12 +169,6 @@ class Stepper:
             X, Y = recommend_pareto(model, space=self.space, **options)
             return X[distinct_trade_offs(Y, options["maximize"])]
         return recommend(model, space=self.space, **options).unsqueeze(0)
-
-
-def _tuned(aims: Aims) -> AcquisitionFactory:
-    if len(aims.objectives) > 1:
-        return partial(MultiObjectiveOVR, **SETTINGS_BY_GOAL["objectives"])
-    return ROVR.tuned
 
 
 def _check_acquisition(factory: Any, settings: Mapping[str, Any], aims: Aims) -> None:
