@@ -2,7 +2,8 @@
 
 import logging
 import warnings
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,13 +11,14 @@ from typing import Any
 import numpy as np
 import torch
 from botorch.exceptions import OptimizationWarning
+from optuna import Study
 from optuna.distributions import BaseDistribution
-from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 from torch import Tensor
 
 from botorch_ovr._seeding import seeded
 from botorch_ovr._torch_state import isolated
+from botorch_ovr.model.failures import warn_of_penalties
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.optuna.distributions import is_rounded, steps_around, still_best
 from botorch_ovr.optuna.history import History, Point
@@ -26,7 +28,7 @@ from botorch_ovr.optuna.outcomes import read_outcomes
 from botorch_ovr.optuna.reach import Reach
 from botorch_ovr.search.proposal import SpaceExhaustedError
 from botorch_ovr.space.region import Region
-from botorch_ovr.space.search_space import region_of, space_of
+from botorch_ovr.space.search_space import space_of
 from botorch_ovr.step.choice import least_tried
 from botorch_ovr.step.design import design_points
 from botorch_ovr.step.stepper import Stepper
@@ -63,12 +65,17 @@ class Plan:
 class _Trials:
     data: Observations
     pending: Tensor
-    pruned: Tensor
+    is_pruned: Tensor  # for each row of `data`
+    told: set[str]  # the labels that a warning of penalties has named
     beginnings: Tensor  # what trials that have not completed asked for, and NaN for the rest
 
     @property
     def X(self) -> Tensor:
         return torch.cat([self.data.X, self.pending])
+
+    @property
+    def pruned(self) -> Tensor:
+        return self.data.X[self.is_pruned]
 
     def may_repeat(self, X: Tensor) -> Tensor:
         """Whether each point begins as such a trial does, which may never ask for more."""
@@ -77,7 +84,7 @@ class _Trials:
 
 
 class Planner:
-    """Keeps a layout and its `Stepper` for as long as they fit the study."""
+    """A plan follows from the history alone. This keeps the layout, and what the user was told."""
 
     def __init__(
         self, n_startup_trials: int, design_seed: int, policies: Mapping[str, Any]
@@ -85,13 +92,11 @@ class Planner:
         self._policies = policies  # fields of `Aims`
         self._startup, self._design_seed = n_startup_trials, design_seed
         self._layout: Layout | None = None
-        self._stepper: Stepper | None = None
+        self._told: defaultdict[str, set[str]] = defaultdict(set)  # by the name of the study
         self._has_run_out = False
 
     @isolated
-    def plan(
-        self, history: History, directions: Sequence[StudyDirection], ranges: Ranges, held: Point
-    ) -> Plan:
+    def plan(self, study: Study, history: History, ranges: Ranges, held: Point) -> Plan:
         """It draws from the enclosing `seeded`.
 
         Args:
@@ -103,7 +108,7 @@ class Planner:
             history, ranges = namesakes.split(history), namesakes.renamed(ranges, ranges)
             layout, X, dependences = lay_out(history, ranges, self._layout)
         self._layout = layout
-        trials, stepper = self._read(history, directions, layout, X)
+        trials, stepper = self._read(study, history, layout, X)
         own = stored_numbers([history.own], layout.ranges)[0]
         given = history.own.asked.keys() | history.own.enqueued.keys()
         fixed = {name: x for name, x in held.items() if name in layout.ranges} | {
@@ -139,7 +144,7 @@ class Planner:
         return Plan(join(expected), join(chosen), join(free | reach.ranges_at(x)))
 
     def _read(
-        self, history: History, directions: Sequence[StudyDirection], layout: Layout, X: Tensor
+        self, study: Study, history: History, layout: Layout, X: Tensor
     ) -> tuple[_Trials, Stepper]:
         finished, running = [], []
         for i, record in enumerate(history.others):
@@ -149,16 +154,15 @@ class Planner:
             elif record.state == TrialState.RUNNING and (record.point or record.enqueued):
                 running.append(i)
         records = [history.others[i] for i in finished]
-        pruned = [i for i in finished if history.others[i].state == TrialState.PRUNED]
-        Y, aims = read_outcomes(records, directions)
-        stepper, aims = self._stepper, replace(aims, **self._policies)
-        if stepper is None or region_of(stepper.space) is not layout.region or stepper.aims != aims:
-            self._stepper = stepper = Stepper(space_of(layout.region), aims)
+        is_pruned = torch.tensor([r.state == TrialState.PRUNED for r in records], dtype=torch.bool)
+        Y, aims = read_outcomes(records, study.directions)
+        stepper = Stepper(space_of(layout.region), replace(aims, **self._policies))
         labels = tuple(f"trial {record.number}" for record in records)
         data = Observations(X[finished], torch.from_numpy(Y), labels=labels)
         begun = [i for i, r in enumerate(history.others) if r.state != TrialState.COMPLETE]
         beginnings = layout.as_asked([history.others[i] for i in begun], X[begun])
-        return _Trials(data, X[running], X[pruned], beginnings), stepper
+        told = self._told[study.study_name]
+        return _Trials(data, X[running], is_pruned, told, beginnings), stepper
 
     def _next(self, stepper: Stepper, trials: _Trials, region: Region, *, is_whole: bool) -> Tensor:
         try:
@@ -187,6 +191,10 @@ class Planner:
             return None
         cause = "no trial has completed with a finite value"
         try:
+            # A stepper lasts for one plan, and would name the same trials again and again.
+            penalties = data.Y.isfinite() & stepper.without_penalties(data, warn=False).Y.isnan()
+            # The value of a pruned trial is our estimate, which the user can do nothing about.
+            warn_of_penalties(data, penalties & ~trials.is_pruned.unsqueeze(-1), trials.told)
             if stepper.can_model(data):
                 within = space_of(region)
                 return stepper.propose(data, trials.pending, 1, avoid=trials.pruned, within=within)

@@ -155,7 +155,7 @@ class OVRSampler(BaseSampler):
 
     def _plan(self, study: Study, history: History, ranges: Ranges, held: Point) -> Plan:
         while True:
-            plan = self._planner.plan(history, study.directions, ranges, held)
+            plan = self._planner.plan(study, history, ranges, held)
             if self._reader.claim(study, history, plan.point):
                 return plan
             history = self._reader.read(study, history.own.trial)

@@ -82,7 +82,9 @@ def test_in_a_random_space_each_trial_gets_the_point_that_it_claimed(seed):
         trial = run(program, study)
         claim = trial.system_attrs.get("botorch_ovr:point:0", {})
         for name, d in trial.distributions.items():
-            if not d.single():
+            # A branch that is still being learnt may be taken for one without this parameter.
+            is_conditional = any(name not in other.params for other in study.trials)
+            if not d.single() and (name in claim or not is_conditional):
                 close = 1e-3 * (d.high - d.low) if getattr(d, "step", 1) is None else 0
                 assert abs(claim[name] - d.to_internal_repr(trial.params[name])) <= close
 

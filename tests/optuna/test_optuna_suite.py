@@ -8,6 +8,8 @@ from optuna.testing import pytest_samplers as suite
 from botorch_ovr.optuna import OVRSampler
 
 
+# Among its first few trials, x on a log scale from 1e-7 to 10 can look like a penalty.
+@pytest.mark.filterwarnings("ignore:.*taken for penalties:botorch.exceptions.InputDataWarning")
 class TestBasic(suite.BasicSamplerTestCase):
     @pytest.fixture
     def sampler(self):

@@ -1,11 +1,13 @@
 import math
+import pickle
 
 import numpy as np
 import optuna
 import pytest
-from botorch.exceptions import OptimizationWarning
+from botorch.exceptions import InputDataWarning, OptimizationWarning
 from optuna.trial import TrialState
 
+from botorch_ovr.optuna import OVRSampler
 from botorch_ovr.optuna.history import Record
 from botorch_ovr.optuna.outcomes import read_outcomes
 from tests.optuna.studies import after_random_trials, bowl, new_study, points
@@ -64,6 +66,58 @@ def test_the_search_keeps_away_from_where_trials_give_nothing(bad):
     study = after_random_trials(objective, 15, catch=MemoryError)
     study.optimize(objective, n_trials=4, catch=MemoryError)
     assert all(trial.params["x"] < 0.7 for trial in study.trials[15:])
+
+
+def pickled_sampler(**options):
+    return pickle.loads(pickle.dumps(OVRSampler(seed=0, **options)))
+
+
+@pytest.mark.parametrize("learn", [True, False])
+def test_only_without_learn_failures_the_search_returns_to_where_trials_failed(learn):
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        return math.nan if x > 0.6 and trial.number < 15 else -x
+
+    study = after_random_trials(objective, 15)
+    study.sampler = pickled_sampler(learn_failures=learn)
+    study.optimize(objective, n_trials=4)
+    assert (study.best_value > -0.8) == learn
+
+
+def diverging(trial):
+    """Its ranges change the layout from trial to trial."""
+    x = trial.suggest_float("x", 0, 1)
+    y = trial.suggest_float("y", 0, 1 + x)
+    return 1e9 if trial.number in (3, 7, 13) else (x - 0.3) ** 2 + (y - 0.7) ** 2
+
+
+def test_each_penalty_is_named_once_in_each_study():
+    sampler = OVRSampler(seed=0)
+    for _ in range(2):
+        study = after_random_trials(diverging, 12)
+        study.sampler = sampler
+        with pytest.warns(InputDataWarning) as caught:
+            study.optimize(diverging, n_trials=3)
+        named = [str(warning.message).partition(" (such as 1e+09)")[0] for warning in caught]
+        assert named == ["The values of trial 3, trial 7", "The values of trial 13"]
+
+
+def test_the_warning_of_a_penalty_can_be_an_error_and_its_remedy_ends_it():
+    study = after_random_trials(diverging, 12)
+    with pytest.raises(InputDataWarning, match="detect_penalties=False"):
+        study.optimize(diverging, n_trials=1)
+    study.sampler = pickled_sampler(detect_penalties=False)
+    study.optimize(diverging, n_trials=1)
+
+
+def test_a_pruned_trial_that_diverged_draws_no_warning():
+    def objective(trial):
+        trial.report(loss := diverging(trial), 0)
+        return prune(trial) if loss == 1e9 else loss
+
+    study = after_random_trials(objective, 12)
+    study.optimize(objective, n_trials=1)
+    assert study.trials[-1].state == TrialState.COMPLETE
 
 
 @pytest.mark.parametrize("pruner", [optuna.pruners.MedianPruner, optuna.pruners.HyperbandPruner])

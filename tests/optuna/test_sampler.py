@@ -8,7 +8,6 @@ import torch
 from botorch.exceptions import InputDataError
 
 from botorch_ovr.optuna import OVRSampler
-from botorch_ovr.step.aims import Aims
 from tests.optuna.studies import bowl, new_study, points
 
 
@@ -99,17 +98,6 @@ def test_constraints_func_acts_as_set_constraint_does_also_after_pickling():
     assert points(study.trials) == points(plain.trials)
     assert study.best_trial.constraints == {"0": 0.4 - study.best_value}
     assert study.best_value >= 0.4 and not study.trials[1].constraints
-
-
-@pytest.mark.parametrize("name", ["learn_failures", "detect_penalties"])
-def test_a_policy_reaches_the_one_stepper_of_a_study(name):
-    sampler = pickle.loads(pickle.dumps(OVRSampler(seed=0, **{name: False})))
-    study = optuna.create_study(sampler=sampler)
-    study.optimize(bowl, n_trials=2)
-    stepper = sampler._planner._stepper
-    study.optimize(bowl, n_trials=3)
-    assert sampler._planner._stepper is stepper
-    assert stepper.aims == Aims((False,), **{name: False})
 
 
 @pytest.mark.parametrize(
