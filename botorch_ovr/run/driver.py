@@ -30,31 +30,31 @@ class Driver:
 
     def __init__(self, run: Run, evaluator: Evaluator, journal: Journal | None) -> None:
         self._run, self._evaluator, self._journal = run, evaluator, journal
-        self._rescued: BaseException | None = None
 
     def finish(self, budget: int, q: int, callback: Callback | None, *, progress: bool) -> Result:
         """Go on until the run has `budget` evaluations. Any exception gets a `partial_result`."""
         try:
-            try:
-                self._save(_CALLER)
-                self._run.catch_up(budget, q)
-                done = len(self._run.evaluations)
-                total, hidden = max(budget, done), not progress
-                with tqdm(total=total, initial=done, disable=hidden, unit="evaluation") as bar:
-                    self._loop(budget, q, callback, bar)
-                self._save(_CALLER)
-                self._close()
-                return _with_warnings(self._run.result())
-            except BaseException as error:
-                if isinstance(error, Exception):
-                    self._await_workers(announce=progress)
-                self._rescue(error)
-                raise
+            self._save(_CALLER)
+            self._run.catch_up(budget, q)
+            done = len(self._run.evaluations)
+            total, hidden = max(budget, done), not progress
+            with tqdm(total=total, initial=done, disable=hidden, unit="evaluation") as bar:
+                self._loop(budget, q, callback, bar)
+            self._save(_CALLER)
+            self._close()
+            return _with_warnings(self._run.result())
         except BaseException as error:
-            # Ctrl-C may have ended the wait, or struck before the rescue began.
-            if error is not self._rescued:
-                self._rescue(error)
-            raise
+            last = error
+            # Ctrl-C may strike at any line of the rescue, which then begins again without waiting.
+            while True:
+                try:
+                    self._rescue(last, announce=progress)
+                    break
+                except (KeyboardInterrupt, SystemExit) as again:
+                    last = again
+            if last is error:
+                raise
+            raise last from error
 
     def _loop(self, budget: int, q: int, callback: Callback | None, bar: "tqdm[Any]") -> None:
         run, evaluator = self._run, self._evaluator
@@ -97,30 +97,20 @@ class Driver:
         if self._journal is not None:
             self._journal.close()
 
-    def _wind_down(self, *, patient: bool) -> None:
-        self._evaluator.wind_down(patient=patient)
-        self._try_to_save()
-
-    def _await_workers(self, *, announce: bool) -> None:
-        # A new error, here or in the rescue, must not hide the one that ended the run.
+    def _rescue(self, error: BaseException, *, announce: bool) -> None:
+        evaluator = self._evaluator
+        # A new error must not hide the one that ended the run.
         with suppress(Exception):
-            self._wind_down(patient=False)
-            if announce and (running := len(self._evaluator.pending)):
-                message = f"The run has failed. Waiting for {running} evaluation(s), or Ctrl-C."
-                tqdm.write(message, file=sys.stderr)
-            while self._evaluator.pending:
-                self._wind_down(patient=True)
-
-    def _rescue(self, error: BaseException) -> None:
-        try:
-            with suppress(Exception):
-                self._wind_down(patient=False)
-            self._close()
-            self._attach(error)
-            self._rescued = error
-        except (KeyboardInterrupt, SystemExit) as again:
-            self._rescue(again)
-            raise
+            evaluator.wind_down(patient=False)
+            if isinstance(error, Exception) and (running := len(evaluator.pending)):
+                if announce:
+                    message = f"The run has failed. Waiting for {running} evaluation(s), or Ctrl-C."
+                    tqdm.write(message, file=sys.stderr)
+                while evaluator.pending:
+                    evaluator.wind_down(patient=True)
+        self._try_to_save()
+        self._close()
+        self._attach(error)
 
     def _attach(self, error: BaseException) -> None:
         result = vars(error)["partial_result"] = self._run.result()

@@ -23,9 +23,8 @@ Objective = Callable[[Tensor], Any]
 
 class Evaluation(NamedTuple):
     x: list[float]
-    y: list[
-        float
-    ]  # NaN for a missing outcome, and infinite for one that says that the point failed
+    # NaN for a missing outcome, and infinite for one that says that the point failed.
+    y: list[float]
     error: BaseException | None = None
 
 
