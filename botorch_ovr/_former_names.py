@@ -7,6 +7,9 @@ in `sys.modules`.
 import sys
 from importlib import import_module
 from types import ModuleType
+from typing import NoReturn
+
+from botorch.exceptions import UnsupportedError
 
 # For each former module, the names that it had, and where each is now.
 _MOVED: dict[str, dict[str, str]] = {
@@ -28,11 +31,58 @@ _MOVED: dict[str, dict[str, str]] = {
     "space.schema": {"Schema": "space.names.schema.Schema"},
 }
 
+# The workings of an acquisition function or a fitter. A pickled Ax client holds those of its last
+# trial, and makes new ones for its next.
+_DROPPED = {
+    "acquisition.harvest": "Harvest",
+    "model.fitter": "_OwnModel",
+    "model.gp": "Blueprint",
+    "posterior.exact": "ExactProcess _MemberView _normalized",
+    "posterior.factors": "Categorical Gaussian Matern Periodic RationalQuadratic",
+    "posterior.feasibility": "OutcomeConstraints",
+    "posterior.fidelity_kernel": "_WholePowers",
+    "posterior.general": "GeneralProcess",
+    "posterior.goal": "Goal read_goal",
+    "posterior.kernels": "StationaryKernel Term",
+    "posterior.objective": "Objective",
+    "sampling.scalarization": "Scalarizations",
+}
+
+
+class Dropped:
+    """Lets the rest of a pickle open. It takes any state, and refuses any use."""
+
+    def __new__(cls, *fields: object) -> "Dropped":
+        return super().__new__(cls)
+
+    def __setstate__(self, state: object) -> None:
+        pass
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        self._refuse()
+
+    def _refuse(*arguments: object, **options: object) -> NoReturn:
+        raise UnsupportedError(
+            "This acquisition function or these paths were pickled by an earlier release of "
+            "botorch-ovr. Make them again from their model, which is whole."
+        )
+
+    # Pickles name these methods.
+    fit = _covariances = _refuse
+
 
 def register() -> None:
     for former, names in _MOVED.items():
-        module = ModuleType(f"{__package__}.{former}")
+        module = _module(former)
         for name, place in names.items():
             home, _, present = place.rpartition(".")
             setattr(module, name, getattr(import_module(f"{__package__}.{home}"), present))
-        sys.modules[module.__name__] = module
+    for former, dropped in _DROPPED.items():
+        vars(_module(former)).update(dict.fromkeys(dropped.split(), Dropped))
+
+
+def _module(name: str) -> ModuleType:
+    """A new one, unless it still exists. The package imports those before it calls `register`."""
+    return sys.modules.setdefault(f"{__package__}.{name}", ModuleType(f"{__package__}.{name}"))
