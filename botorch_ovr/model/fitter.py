@@ -69,11 +69,14 @@ class Fitter:
         # A step asks several times about the same data, so the last answers are kept.
         self._screened: tuple[Observations, Observations] | None = None
         self._fitted: tuple[Observations, Fit] | None = None
+        self._made: tuple[Observations, Model] | None = None
 
     def fresh(self, data: Observations, *, private: bool = False) -> Model:
         """A model that depends on the data alone, and has no effect on later steps."""
         if self._custom:
-            return self._custom_model(data, [model.fresh for model in self._custom])
+            if self._made is None or self._made[0] is not data:
+                self._made = data, self._custom_model(data, [m.fresh for m in self._custom])
+            return self._made[1]
         return model_of(self._fit(data), private=private)
 
     def step(self, data: Observations, *, private: bool = False) -> Model:

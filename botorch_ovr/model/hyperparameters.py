@@ -18,9 +18,9 @@ from botorch_ovr.model.observations import Observations
 # Time grows with the cube of this, and more points hardly move a few dozen numbers.
 MOST_POINTS = 384
 _FEW_POINTS = 48
-# Near the floor of the noise, rounding blurs the density beyond SciPy's own tolerances. The
-# gradient is in nats for a factor of e.
-_OPTIONS = {"ftol": 1e-5, "gtol": 0.1, "maxiter": 100, "maxls": 8, "maxcor": 20}
+# Near the floor of the noise, rounding blurs the density beyond SciPy's own tolerances.
+_OPTIONS = {"ftol": 1e-5, "maxiter": 100, "maxls": 8, "maxcor": 20}
+_SLOPE = 0.1  # at which a climb ends, in nats for a factor of e
 
 
 @dataclass(frozen=True)
@@ -106,13 +106,16 @@ def point_of_each(rows: Array) -> Array:
 
 def most_probable(rows: Rows, **widths: float) -> Array:
     """The best of the modes that the starts reach. Of many points, a few find the way there."""
-    many = rows.point.max() >= 3 * _FEW_POINTS // 2
+    count = min(rows.point.max() + 1, MOST_POINTS)
+    many = count > 3 * _FEW_POINTS // 2
+    # The curvature grows with the points, so a steeper slope is as near to the mode.
+    slope = count / 100 if many else _SLOPE
     evidence = rows.evidence(_FEW_POINTS if many else MOST_POINTS, None, **widths)
-    theta = max((climb(evidence, start) for start in evidence.starts), key=itemgetter(1))[0]
-    return climb(rows.evidence(MOST_POINTS, None, **widths), theta)[0] if many else theta
+    theta = max((climb(evidence, start, slope) for start in evidence.starts), key=itemgetter(1))[0]
+    return climb(rows.evidence(MOST_POINTS, None, **widths), theta, slope)[0] if many else theta
 
 
-def climb(evidence: Evidence, start: Array) -> tuple[Array, float]:
+def climb(evidence: Evidence, start: Array, slope: float = _SLOPE) -> tuple[Array, float]:
     """The mode that L-BFGS-B reaches from `start`, and its log density."""
     start = start.clip(evidence.lower, evidence.upper)
     best, least = start, np.inf
@@ -135,7 +138,7 @@ def climb(evidence: Evidence, start: Array) -> tuple[Array, float]:
     # Under bounds the first step is the whole gradient, which must not leap into another mode.
     first = loss(start)
     size = max(1.0, float(np.linalg.norm(first[1])))
-    options = _OPTIONS | {"gtol": _OPTIONS["gtol"] / size, "ftol": _OPTIONS["ftol"] / size}
+    options = _OPTIONS | {"gtol": slope / size, "ftol": _OPTIONS["ftol"] / size}
     bounds = list(zip(evidence.lower, evidence.upper, strict=True))
     minimize(scaled, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return best, -least

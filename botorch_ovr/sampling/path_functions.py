@@ -102,11 +102,11 @@ class ScalarizedMean:
 
     def screen(self, X: Tensor) -> Tensor:
         which = torch.arange(self._scalarizations.count, device=X.device).unsqueeze(-1)
-        values = self._scalarizations.value(self._goal.gp.mean(X).expand(len(which), -1, -1), which)
+        values = self._scalarizations.value(self._goal.judged(X).expand(len(which), -1, -1), which)
         return torch.cat([values.unsqueeze(-1), self._slack(X).expand(len(which), -1, -1)], dim=-1)
 
     def values(self, x: Tensor, which: Tensor) -> Tensor:
-        values = self._scalarizations.value(self._goal.gp.mean(x), which)
+        values = self._scalarizations.value(self._goal.judged(x), which)
         return torch.cat([values.unsqueeze(-1), self._slack(x)], dim=-1)
 
     def slopes(self, x: Tensor, which: Tensor) -> tuple[Tensor, Tensor]:

@@ -5,23 +5,21 @@ from collections.abc import Sequence
 from typing import Any
 
 from botorch.acquisition.objective import PosteriorTransform
-from botorch.exceptions import InputDataError, OptimizationWarning
+from botorch.exceptions import OptimizationWarning
 from botorch.models.model import Model
 from botorch.utils.multi_objective import is_non_dominated
 from torch import Tensor
 
-from botorch_ovr._arguments import MAX_BATCH, check_count, check_probability
+from botorch_ovr._arguments import MAX_BATCH, check_count
 from botorch_ovr._seeding import seeded
 from botorch_ovr._torch_state import isolated
-from botorch_ovr.goal.feasibility import Constraints
+from botorch_ovr.goal.feasibility import Constraints, check_feasible_probability
 from botorch_ovr.goal.goal import read_goal, read_pareto_goal
 from botorch_ovr.posterior.coding import answer, without_names
 from botorch_ovr.posterior.latent_gp import read_space
 from botorch_ovr.space.search_space import SearchSpace
 from botorch_ovr.step.best import reliable_best
 
-# The probability comes from samples, and a rarer violation would take too many.
-_LEAST_TAIL = 0.001
 # As a share of the front's extent in an objective.
 _TRIFLE = 0.005
 
@@ -59,7 +57,7 @@ def recommend(
         A point of shape `d`. With a named space, a table of one row.
     """
     space, schema = without_names(model, space)
-    probability = _check_feasible_probability(feasible_probability)
+    probability = check_feasible_probability(feasible_probability)
     with seeded(0):
         gp, region = read_space(model, bounds, space, averaged=True)
         goal = read_goal(gp, posterior_transform, maximize, constraints)
@@ -95,12 +93,12 @@ def recommend_pareto(
     """
     space, schema = without_names(model, space)
     count = check_count("num_points", num_points, most=MAX_BATCH)
-    probability = _check_feasible_probability(feasible_probability)
+    probability = check_feasible_probability(feasible_probability)
     with seeded(0):
         gp, region = read_space(model, bounds, space, averaged=True)
         goal = read_pareto_goal(gp, objectives, maximize, ref_point, constraints)
         X = reliable_best(goal, region, count if len(goal.objectives) > 1 else 1, probability)
-    Y = goal.values(gp.mean(X)).detach()
+    Y = goal.values(goal.judged(X)).detach()
     kept = is_non_dominated(Y * goal.signs)
     if goal.ref_point is not None:
         within = kept & ((Y - goal.ref_point) * goal.signs >= 0).all(-1)
@@ -122,12 +120,3 @@ def distinct_trade_offs(Y: Tensor, maximize: Sequence[bool]) -> list[int]:
         if not (gains[kept] >= gains[row] - _TRIFLE).all(-1).any():
             kept.append(row)
     return sorted(kept)
-
-
-def _check_feasible_probability(value: Any) -> float:
-    probability = check_probability("feasible_probability", value)
-    if not _LEAST_TAIL <= probability <= 1 - _LEAST_TAIL:
-        raise InputDataError(
-            f"feasible_probability is {value!r}. Pass {_LEAST_TAIL} to {1 - _LEAST_TAIL}."
-        )
-    return probability

@@ -5,6 +5,8 @@ mislead elsewhere. So the rest of the data get a model of their own, to which th
 off limits. If that search overtakes the best point, its basin becomes the first.
 """
 
+import math
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -33,6 +35,7 @@ _APART = 0.2
 # within this share of the diagonal from its best.
 _CROWD, _NEAR = 5, 0.025
 _LEAST_ROWS = 4
+_BLAMED = math.log(0.5)
 # Hotter than the tuned setting, as the new search has to climb in few steps.
 _TEMPERATURE = 1.2
 # Of more rows, a basin that is worth a look is among the best.
@@ -55,6 +58,10 @@ def acquisition_elsewhere(first: VarianceReduction, region: Region, pending: Ten
     data, (maximize,) = fit.data, fit.maximize
     if maximize is None:
         return None
+    # An accident says nothing of its basin.
+    failed = ~data.Y[:, 0].isfinite()
+    blamed = failed & (fit.success is not None and fit.success.log_chance(data.X) < _BLAMED)
+    data = data[~failed | blamed]
     patience = 0 if (first.expected_gain or 0.0) < _NOTHING else _PATIENCE + 2 * region.dim
     rest = _without_spent_basins(data, region, maximize, patience)
     if rest.Y.isfinite().sum() < _LEAST_ROWS:
