@@ -8,8 +8,6 @@ from botorch_ovr.sampling.optima import maximize_mean, ranking
 from botorch_ovr.space.region import Region
 
 _INCUMBENTS, _INCUMBENTS_OF_A_FRONT = 8, 48
-# The log of a chance well below 1/2, which a point has that both failed and succeeded.
-_FAILED = -2.0
 
 
 def best_observed(goal: Goal, region: Region | None) -> Tensor:
@@ -20,7 +18,7 @@ def best_observed(goal: Goal, region: Region | None) -> Tensor:
     X = goal.gp.train_X
     X = X if region is None else X[region.contains(X)]
     # Another outcome may have been measured where the objective failed, and is only a guess.
-    succeeded = goal.gp.log_success(X) > _FAILED
+    succeeded = ~goal.gp.has_only_failed(X)
     X = X[succeeded] if succeeded.any() else X
     if len(X):
         X, count = (

@@ -122,6 +122,16 @@ class LatentGP:
         """The log of the chance that an experiment gives a result: `n x d -> n`."""
         return sum((success.log_chance(X) for success in self.successes), X.new_zeros(len(X)))
 
+    def has_only_failed(self, X: Tensor) -> Tensor:
+        """Whether each of `n x d` points was tried, and never gave a result."""
+        found = torch.zeros_like(X[:, 0], dtype=torch.bool)
+        for success in self.successes:
+            sets = [points.to(self.user_like) for points in (X, success.bad, success.good)]
+            index = torch.cat(sets).unique(dim=0, return_inverse=True)[1]
+            own, bad, good = index.split(list(map(len, sets)))
+            found |= torch.isin(own, bad) & ~torch.isin(own, good)
+        return found
+
     def to_y(self, latent: Tensor) -> Tensor:
         """`... x m -> ... x m`."""
         return torch.cat([outcomes.to_y(x) for outcomes, x in self._by_part(latent)], dim=-1)
