@@ -1,6 +1,5 @@
 """Ax's wrapper of an acquisition function, taught to pass on the real search space."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -22,17 +21,17 @@ from botorch_ovr.acquisition.base import VarianceReduction
 from botorch_ovr.acquisition.constructors import seed_or_draw
 from botorch_ovr.ax.criterion import choose_criterion
 from botorch_ovr.ax.space import constrained_region, exhausted_error
-from botorch_ovr.model.fit import Fit, Share, fits_of
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.model.success import Success
 from botorch_ovr.search.proposal import SpaceExhaustedError
 from botorch_ovr.space.search_space import space_of
 from botorch_ovr.step.choice import choose_points
+from botorch_ovr.step.hosted import knowing_failures
 
 # Options through which the strategy tells what only the experiment knows.
 NUM_TRIALS = "num_trials"
 LOG_SCALE = "log_scale_parameters"
 FAILED = "failed_points"
+HISTORY = "history"
 
 
 class OVRAcquisition(Acquisition):
@@ -72,10 +71,9 @@ class OVRAcquisition(Acquisition):
         if any(fixed.get(j, task) != task for j, task in tasks.items()):
             optimum_region = constrained_region(digest, self._config, fixed | tasks)
         self._tried = self._observations()
-        if botorch_acqf_options.get("learn_failures", True) and not fits_of(model):
-            success = Success.of(self._tried.X, self._tried.Y[:, 0].isnan(), self._region)
-            model = copy.copy(model)  # Ax goes on to use its own
-            model.ovr_share = Share(Fit(success=success))
+        if (history := self.options.get(HISTORY)) is not None:
+            X = self._at_last_step(history.X).to(self._tried.X)
+            model = knowing_failures(model, Observations(X, history.Y.to(X)), self._region)
         self.X_pending = self._pending()
         num_pending = 0 if self.X_pending is None else len(self.X_pending)
         seed = seed_or_draw(botorch_acqf_options.get("seed"))
@@ -131,7 +129,7 @@ class OVRAcquisition(Acquisition):
         pending = torch.cat([self._tried.X[:0], *(self._config.pending_observations or ())])
         pending = self._at_last_step(pending).unique(dim=0)
         # Ax also lists a completed trial that only lacks a tracking metric.
-        pending = pending[~self._region.is_among(pending, self._tried.X)]
+        pending = pending[~self._region.is_among(pending, self._tried.successes.X)]
         try:
             with seeded(step_seed(self._seed, len(self._tried) + len(pending))):
                 points = choose_points(
@@ -155,7 +153,7 @@ class OVRAcquisition(Acquisition):
         return points[-(MAX_BATCH - (self.n or 1) + 1) :] if len(points) else None
 
     def _observations(self) -> Observations:
-        """The points that were tried. Their outcome is NaN for a failure, and otherwise 0."""
+        """The points that are not proposed again, with NaN for a failure, and otherwise 0."""
         good = self._at_last_step(torch.cat(self.surrogate.Xs)).unique(dim=0)
         bad = self._at_last_step(self.options.get(FAILED, good[:0]).to(good))
         Y = torch.cat([good.new_zeros(len(good), 1), good.new_full((len(bad), 1), torch.nan)])

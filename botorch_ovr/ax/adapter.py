@@ -1,6 +1,6 @@
 """Between an experiment's tables and the model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -20,11 +20,11 @@ from ax.utils.common.constants import Keys
 from torch import Tensor
 
 from botorch_ovr._torch_state import isolated
-from botorch_ovr.ax.acquisition import FAILED, LOG_SCALE, NUM_TRIALS
+from botorch_ovr.ax.acquisition import FAILED, HISTORY, LOG_SCALE, NUM_TRIALS
 from botorch_ovr.ax.criterion import FIT_OPTIONS
 from botorch_ovr.ax.space import with_rounded_values
 from botorch_ovr.ax.surrogate import MetricAims
-from botorch_ovr.ax.trials import TrialsAdapter, failed_arms
+from botorch_ovr.ax.trials import TrialsAdapter, runs_of
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.step.aims import Limit
 
@@ -37,7 +37,17 @@ class ModelAdapter(TrialsAdapter, TorchAdapter):
     parameters: list[str]
 
     def failed_points(self) -> Tensor:
-        return self.points_of(failed_arms(self._experiment))
+        """Those that are not proposed again."""
+        runs = runs_of(self._experiment)
+        return self.points_of(self.binding(run.arm for run in runs if run.failed))
+
+    def history(self) -> Observations | None:
+        """The runs that have ended, with NaN for a failure, if the model has yet to hear of any."""
+        runs = runs_of(self._experiment)
+        if not (self.learn_failures and any(run.failed for run in runs)):
+            return None
+        runs, X = self.located(run for run in runs if run.failed or run.trial.status.is_terminal)
+        return Observations(X, X.new_tensor([np.nan if run.failed else 0 for run in runs])[:, None])
 
     def _get_transformed_model_gen_args(
         self, search_space: SearchSpace, *args: Any, **kwargs: Any
@@ -48,6 +58,7 @@ class ModelAdapter(TrialsAdapter, TorchAdapter):
             NUM_TRIALS: len(self._experiment.trials),
             LOG_SCALE: [name for name, p in parameters.items() if getattr(p, "log_scale", False)],
             FAILED: self.failed_points(),
+            HISTORY: self.history(),
         }
         options, key = dict(config.model_gen_options), Keys.AX_ACQUISITION_KWARGS.value
         options[key] = options.get(key, {}) | facts
@@ -66,6 +77,9 @@ class OwnModelAdapter(ModelAdapter):
 
     def failed_points(self) -> Tensor:
         return torch.cat([super().failed_points(), self._penalised])
+
+    def history(self) -> None:
+        """Our model has them in its fit."""
 
     def _fit(self, search_space: SearchSpace, experiment_data: ExperimentData) -> None:
         self.parameters, surrogate = list(search_space.parameters), self.generator.surrogate
@@ -87,7 +101,7 @@ class OwnModelAdapter(ModelAdapter):
         for metric in (metric for metric in goal if metric not in usable.metric_signatures):
             raise _no_value_error(metric)
 
-        surrogate.learn(data, super().failed_points())
+        surrogate.learn(*self._with_failures(data, rows))
         in_design = zip(self._training_data.arm_data.index, self.training_in_design, strict=True)
         self._training_in_design_idx = [flag for row, flag in in_design if row not in dropped]
         self._training_data = _without(self._training_data, dropped, hidden)
@@ -105,6 +119,20 @@ class OwnModelAdapter(ModelAdapter):
         mean, covariance = self.generator.surrogate.predict(X, use_posterior_predictive, fold)
         return list(array_to_observation_data(mean.numpy(), covariance.numpy(), self.outcomes))
 
+    def _with_failures(self, data: Observations, rows: list[Row]) -> tuple[Observations, Tensor]:
+        """With a row of NaN for each failed run, and which those are.
+
+        All are in the order of the trials, which shows an outage.
+        """
+        runs, X = self.located(run for run in runs_of(self._experiment) if run.failed)
+        indices = [*(index for index, _ in rows), *(run.trial.index for run in runs)]
+        assert data.Yvar is not None
+        missing = X.new_full((len(X), data.Y.shape[1]), torch.nan)
+        Y, Yvar = torch.cat([data.Y, missing]), torch.cat([data.Yvar, missing])
+        joined = Observations(torch.cat([data.X, X]), Y, Yvar, _labels(indices))
+        order = torch.tensor(indices).argsort(stable=True)
+        return joined[order], order >= len(data)
+
     def _observations(self, data: ExperimentData) -> Observations:
         table, inputs = data.observation_data, data.arm_data.loc[_rows(data)]
         if MAP_KEY in table.index.names:
@@ -114,7 +142,7 @@ class OwnModelAdapter(ModelAdapter):
             torch.tensor(np.array(frame, dtype=float, order="C"))
             for frame in (inputs[self.parameters], *outcomes)
         )
-        return Observations(X, Y, sem.square(), tuple(f"trial {i}" for i, _ in _rows(data)))
+        return Observations(X, Y, sem.square(), _labels(index for index, _ in _rows(data)))
 
 
 def _aims(goal: OptimizationConfig, options: Mapping[str, Any]) -> MetricAims:
@@ -127,6 +155,10 @@ def _aims(goal: OptimizationConfig, options: Mapping[str, Any]) -> MetricAims:
     sought = {name: weight > 0 for name, weight in goal.objective.metric_weights}
     flags = {name: options[name] for name in FIT_OPTIONS if name in options}
     return MetricAims({name: sought.get(name) for name in (*sought, *limits)}, limits, **flags)
+
+
+def _labels(indices: Iterable[int]) -> tuple[str, ...]:
+    return tuple(f"trial {index}" for index in indices)
 
 
 def _rows(data: ExperimentData) -> list[Row]:

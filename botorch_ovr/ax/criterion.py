@@ -18,7 +18,8 @@ from botorch_ovr.theory import regularization_schedule
 # Options that the strategy stores beside those of the acquisition function.
 DEFAULTS = "defaults_by_goal"
 TUNED_MODEL = "tuned_model"
-FIT_OPTIONS = ("learn_failures", "detect_penalties")
+LEARN_FAILURES = "learn_failures"
+FIT_OPTIONS = (LEARN_FAILURES, "detect_penalties")
 
 
 def choose_criterion(

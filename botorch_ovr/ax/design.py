@@ -49,7 +49,7 @@ class DesignAdapter(TrialsAdapter, RandomAdapter):
         ranges = [self.model_space[name] for name in names]
         log_scale = [isinstance(p, RangeParameter) and p.log_scale for p in ranges]
         region = replace(region, drawn_by_width=frozenset(j for j, f in enumerate(log_scale) if f))
-        tried = self.points_of(self._experiment.arms_by_signature.values())
+        tried = self.points_of(self.binding(self._experiment.arms_by_signature.values()))
         pending = torch.cat([tried[:0], *map(self.as_points, pending_observations.values())])
         taken = torch.cat([tried, pending[~region.is_among(pending, tried)].unique(dim=0)])
         try:

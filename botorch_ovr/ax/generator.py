@@ -7,21 +7,22 @@ from ax.generators.torch.botorch_modular.generator import BoTorchGenerator
 from ax.generators.torch_base import TorchOptConfig
 from ax.generators.utils import get_observed
 from botorch.models import SingleTaskGP
+from botorch.utils.constraints import get_outcome_constraint_transforms
 from numpy.typing import NDArray
 from torch import Tensor
 
+from botorch_ovr._torch_state import isolated
 from botorch_ovr.ax.space import constrained_region
 from botorch_ovr.ax.surrogate import OwnSurrogate
-
-# The default of `recommend`.
-_FEASIBLE_PROBABILITY = 0.95
+from botorch_ovr.step.hosted import best_row
 
 
 class OVRGenerator(BoTorchGenerator):
+    @isolated
     def best_point(
         self, search_space_digest: SearchSpaceDigest, torch_opt_config: TorchOptConfig
     ) -> Tensor | None:
-        """The trial with the best prediction, among those likely to meet the outcome constraints.
+        """The trial that `recommend` takes.
 
         Ax's own rule draws from NumPy's global generator at every step, and overlooks a trial that
         rounding puts a hair outside a parameter constraint.
@@ -34,10 +35,8 @@ class OVRGenerator(BoTorchGenerator):
         X = X[region.contains(X)] if len(X) else X
         if len(X) == 0:
             return None
-        mean, covariance = self.predict(X)
-        chance = _chance(mean, covariance.diagonal(dim1=1, dim2=2), config.outcome_constraints)
-        likely = chance >= chance.max().clamp_max(_FEASIBLE_PROBABILITY)
-        return X[likely][(mean[likely] @ config.objective_weights[0].cpu()).argmax()].cpu()
+        limits = get_outcome_constraint_transforms(config.outcome_constraints)
+        return best_row(self.surrogate.model, X, region, config.objective_weights[0], limits).cpu()
 
     def feature_importances(self) -> NDArray[np.float64]:
         if not isinstance(self.surrogate, OwnSurrogate):
@@ -45,16 +44,6 @@ class OVRGenerator(BoTorchGenerator):
         model = self.surrogate.model
         rates = torch.stack([_rates(part) for part in getattr(model, "models", [model])])
         return (rates / rates.sum(-1, keepdim=True)).unsqueeze(1).numpy()
-
-
-def _chance(mean: Tensor, variance: Tensor, constraints: tuple[Tensor, Tensor] | None) -> Tensor:
-    """That all constraints hold. Each is on one metric, and the metrics are independent."""
-    risks = torch.zeros_like(mean)
-    for row, bound in zip(*constraints, strict=True) if constraints else ():
-        j = int(row.abs().argmax())
-        excess = (row[j].item() * mean[:, j] - bound.item()) / abs(row[j].item())
-        risks[:, j] += torch.special.ndtr(excess / variance[:, j].sqrt()).nan_to_num(0.0)
-    return (1 - risks).clamp_min(0).prod(-1)
 
 
 def _rates(model: SingleTaskGP) -> Tensor:

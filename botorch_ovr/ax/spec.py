@@ -23,7 +23,7 @@ from botorch.exceptions import InputDataWarning
 from botorch_ovr._seeding import step_seed
 from botorch_ovr._torch_state import isolated
 from botorch_ovr.ax.adapter import ModelAdapter, OwnModelAdapter
-from botorch_ovr.ax.criterion import TUNED_MODEL
+from botorch_ovr.ax.criterion import LEARN_FAILURES, TUNED_MODEL
 from botorch_ovr.ax.design import DesignAdapter
 from botorch_ovr.ax.generator import OVRGenerator
 from botorch_ovr.ax.support import check_supported, needs_model_of_ax
@@ -71,7 +71,11 @@ class _Spec(GeneratorSpec):
     @isolated
     def fit(self, experiment: Experiment, data: Data | None = None, **kwargs: Any) -> None:
         self._cv_results = self._diagnostics = None
-        self._fitted_adapter = self._adapter(experiment, data, self.generator_kwargs | kwargs)
+        kwargs = self.generator_kwargs | kwargs
+        adapter = self._fitted_adapter = self._adapter(experiment, data, kwargs)
+        # The design has no acquisition function, and keeps this beside its seed.
+        options = kwargs.get("botorch_acqf_options", kwargs)
+        adapter.learn_failures = options.get(LEARN_FAILURES, True)
 
     @isolated
     def gen(self, **kwargs: Any) -> GeneratorRun:

@@ -13,7 +13,7 @@ from botorch_ovr._seeding import check_seed
 from botorch_ovr.acquisition.ovr import OVR, ROVR
 from botorch_ovr.ax.acquisition import OVRAcquisition
 from botorch_ovr.ax.center import OVRCenterNode
-from botorch_ovr.ax.criterion import DEFAULTS, FIT_OPTIONS, TUNED_MODEL
+from botorch_ovr.ax.criterion import DEFAULTS, FIT_OPTIONS, LEARN_FAILURES, TUNED_MODEL
 from botorch_ovr.ax.spec import OVRDesignSpec, OVRGeneratorSpec
 from botorch_ovr.defaults import SETTINGS_BY_GOAL
 
@@ -87,7 +87,10 @@ def generation_strategy(
     ours = {"acquisition_class": OVRAcquisition, "botorch_acqf_options": settings}
     nodes = [
         center,
-        *(_with_spec(node, OVRDesignSpec, {}) for node in sobol),
+        *(
+            _with_spec(node, OVRDesignSpec, {LEARN_FAILURES: settings[LEARN_FAILURES]})
+            for node in sobol
+        ),
         _with_spec(model_based, OVRGeneratorSpec, ours),
     ]
     return GenerationStrategy(name=default.name, nodes=nodes)

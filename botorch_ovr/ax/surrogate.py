@@ -15,6 +15,7 @@ from gpytorch.means import Mean
 from torch import Tensor
 
 from botorch_ovr.ax.space import read_region
+from botorch_ovr.model.fit import shares_of
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.space.search_space import space_of
 from botorch_ovr.step.aims import Aims, Limit
@@ -79,7 +80,7 @@ class OwnSurrogate(Surrogate):
         return found & ~data.Y.isnan()
 
     def learn(self, data: Observations, failed: Tensor) -> None:
-        """Fit the models, with `f x d` more points at which trials gave no result."""
+        """Fit the models, given which rows stand for trials that failed."""
         self._models, digest = dict(self._fitted(data, failed)), self._problem[0]
         if len(digest.categorical_features) == len(digest.bounds):
             for model in self._models.values():
@@ -102,27 +103,32 @@ class OwnSurrogate(Surrogate):
     ) -> tuple[Tensor, Tensor]:
         """The medians, and the variances that give the same width as our 95% intervals.
 
-        With `fold`, from a new fit to that part of the data.
+        Ax draws an interval alike on both sides, so one that ends at a penalty has the width of its
+        good side. With `fold`, from a new fit to that part of the data.
         """
-        refitted = {} if fold is None else dict(self._fitted(fold, X[:0]))
+        refitted = {} if fold is None else dict(self._fitted(fold))
         model = self._joined(self._models | refitted)
         noise = X.new_full((len(X), model.num_outputs), torch.nan)
         median, lower, upper = predict_outcomes(
             model, X, noise if use_posterior_predictive else None
         )
-        return median.cpu(), torch.diag_embed(((upper - lower) / (2 * _SIGMAS)).square()).cpu()
+        half = (upper - lower) / 2
+        for j, share in enumerate(shares_of(model)):
+            if (penalty := share.fit.penalty) and penalty.column == share.column:
+                good, bad = (upper, lower) if share.fit.maximize[share.column] else (lower, upper)
+                half[:, j] = (good - median).abs().where(bad == penalty.value, half)[:, j]
+        return median.cpu(), torch.diag_embed((half / _SIGMAS).square()).cpu()
 
-    def _fitted(self, data: Observations, failed: Tensor) -> Iterator[tuple[str, Model]]:
+    def _fitted(
+        self, data: Observations, failed: Tensor | bool = False
+    ) -> Iterator[tuple[str, Model]]:
+        assert data.Yvar is not None
         for group, stepper in self._steppers.items():
             columns = self._columns(group)
-            rows = data[~data.Y[:, columns].isnan().all(-1)]
-            assert rows.Yvar is not None and rows.labels is not None
-            missing = data.Y.new_full((len(failed), len(group)), torch.nan)
-            Y, Yvar = (torch.cat([t[:, columns], missing]) for t in (rows.Y, rows.Yvar))
-            labels = rows.labels + ("a failed trial",) * len(failed)
-            its_data = Observations(torch.cat([rows.X, failed]), Y, Yvar, labels)
+            its_data = replace(data, Y=data.Y[:, columns], Yvar=data.Yvar[:, columns])
+            its_data = its_data[~its_data.Y.isnan().all(-1) | failed]
             # The chances of all models are multiplied, so only the first hears of the failures.
-            failed = failed[:0]
+            failed = False
             if stepper.without_penalties(its_data, warn=False).has_every_outcome:
                 joint = stepper.fit(its_data, private=True)
                 yield from zip(group, getattr(joint, "models", [joint]), strict=True)

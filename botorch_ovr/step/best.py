@@ -20,7 +20,9 @@ _SAFE = math.log(0.95)
 _SIGMAS_FOR_A_BEND, _MOST_SIGMAS = 0.5, 2.0
 
 
-def reliable_best(goal: Goal, region: Region, count: int, probability: float) -> Tensor:
+def reliable_best(
+    goal: Goal, region: Region, count: int, probability: float, *, warn: bool = True
+) -> Tensor:
     """The GP knows nothing of failures, and may extrapolate to an optimum among them."""
     points, chance = _best(goal, region, count, probability)
     safe = goal.gp.log_success(points) >= _SAFE
@@ -31,13 +33,14 @@ def reliable_best(goal: Goal, region: Region, count: int, probability: float) ->
         chance = torch.cat([chance[safe], their_chance[~safe]])
     if (chance >= probability).any():
         return points[chance >= probability]
-    warnings.warn(
-        f"No point meets the constraints with probability {probability}. The nearest to it, "
-        f"which is returned, has {chance.max():.2g}. Gather more data, or lower "
-        "feasible_probability.",
-        OptimizationWarning,
-        stacklevel=4,
-    )
+    if warn:
+        warnings.warn(
+            f"No point meets the constraints with probability {probability}. The nearest to it, "
+            f"which is returned, has {chance.max():.2g}. Gather more data, or lower "
+            "feasible_probability.",
+            OptimizationWarning,
+            stacklevel=4,
+        )
     return points[chance.argmax()].unsqueeze(0)
 
 

@@ -49,7 +49,7 @@ def test_a_campaign_finds_the_best_branch_and_value_and_can_be_saved(tmp_path):
 def test_the_value_of_an_inactive_parameter_does_not_move_a_prediction():
     client = make_client([*LEARNERS, WEIGHT])
     # Ax remembers what the design drew for inactive parameters, and fills in the middle later.
-    points = run(client, loss, 7)
+    points = run(client, lambda point: {"loss": (loss(point)["loss"], 0.0)}, 7)
     ask(client)
     predicted = [prediction["loss"][0] for prediction in client.predict(points)]
     assert predicted == pytest.approx([loss(point)["loss"] for point in points], abs=0.03)

@@ -3,12 +3,15 @@
 import math
 
 import pytest
+from ax.api.client import Client
 from ax.api.configs import RangeParameterConfig
 from ax.core import ParameterType, RangeParameter
 from ax.exceptions.core import SearchSpaceExhausted
 from botorch.exceptions import InputDataWarning
 
 from tests.ax.campaigns import acquisition_of, ask, attach, bowl, line, make_client, nodes, run
+
+pytestmark = pytest.mark.filterwarnings("ignore:The values of trial .* taken for penalties")
 
 WAYS = {
     "failed": lambda client, index: client.mark_trial_failed(index),
@@ -53,13 +56,42 @@ def test_a_failed_point_is_proposed_again_neither_by_the_design_nor_by_the_model
         client.get_next_trials(1)
 
 
-def test_a_failure_is_forgotten_once_its_point_is_run_again():
-    client = attach(make_client(), bowl, line())
-    client.mark_trial_failed(client.attach_trial({"x": 0.3}))
-    client.attach_trial({"x": 0.3})
+@pytest.mark.parametrize("tuned_model", [True, False])
+def test_failures_that_tell_nothing_neither_steer_the_search_nor_bar_their_points(tuned_model):
+    options = {"learn_failures": False, "tuned_model": tuned_model}
+    client = make_client([RangeParameterConfig("x", (0, 7), "int")], **options)
+    attach(client, falling, [{"x": x} for x in range(5)])
+    for x, way in ((5, "abandoned"), (6, "failed"), (7, "failed")):
+        WAYS[way](client, client.attach_trial({"x": x}))
+    assert {ask(client)["x"], ask(client)["x"]} == {6, 7}
+    assert not acquisition_of(client)._gp.successes
+    # Ax itself repeats no abandoned trial.
+    with pytest.raises(SearchSpaceExhausted):
+        client.get_next_trials(1)
+
+
+def test_nor_do_they_bar_a_point_of_the_design_also_after_loading(tmp_path):
+    make_client(learn_failures=False).save_to_json_file(tmp_path / "saved.json")
+    client = Client.load_from_json_file(tmp_path / "saved.json")
+    run(client, bowl, 2)
+    ((index, point),) = client.get_next_trials(1).items()
+    client.mark_trial_failed(index)
+    assert run(client, bowl, 1) == [point]
+
+
+@pytest.mark.parametrize("tuned_model", [True, False])
+def test_each_failure_counts_in_its_turn_and_a_success_proves_its_point(tuned_model):
+    client = attach(make_client(tuned_model=tuned_model), bowl, line())
+    for _ in range(3):
+        client.mark_trial_failed(client.attach_trial({"x": 0.3}))
+    again = client.attach_trial({"x": 0.3})
     ask(client)
-    acquisition = acquisition_of(client)
-    assert acquisition.X_pending.tolist() == [[0.3]] and not acquisition._gp.successes
+    assert acquisition_of(client).X_pending.tolist() == [[0.3]]
+    client.complete_trial(again, bowl({"x": 0.3}))
+    ask(client)
+    (success,) = acquisition_of(client)._gp.successes
+    assert success.bad.tolist() == [[0.3]] * 3 and success.outage == 3
+    assert success.log_chance(success.bad).exp().min() > 0.95
 
 
 def test_a_failure_still_counts_after_a_parameter_is_added():
@@ -84,6 +116,7 @@ def test_neither_a_tracking_metric_nor_a_running_trial_counts_as_a_failure():
 def test_without_one_usable_value_the_design_goes_on_until_there_is_one(value, recwarn):
     client = attach(make_client(), lambda point: {"loss": value}, line(5))
     (point,) = run(client, bowl, 1)
-    assert "'loss' has no usable value" in str(recwarn.pop(InputDataWarning).message)
+    told = [str(each.message) for each in recwarn if each.category is InputDataWarning]
+    assert "'loss' has no usable value" in told[-1]
     assert point not in line(5)
     ask(client)

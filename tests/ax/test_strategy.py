@@ -223,6 +223,8 @@ def test_the_step_after_a_failed_trial_draws_new_paths(seed):
         {"temperature": float("nan")},
         {"num_optima": 0},
         {"tuned_model": "no"},
+        {"learn_failures": "no"},
+        {"detect_penalties": None},
         {"initialization_budget": 0},
         {"cost_intercept": -1},
         {"seed": -1},
