@@ -7,7 +7,8 @@ from botorch.exceptions import OptimizationWarning
 from botorch.test_functions import Branin, Hartmann
 from torch.testing import assert_close
 
-from botorch_ovr import ROVR, SearchSpace, optimize
+from botorch_ovr import ROVR, SearchSpace, optimize, recommend
+from botorch_ovr.posterior.latent_gp import LatentGP
 from tests.loop.objectives import bowl
 from tests.zoo import rand, unit_box
 
@@ -129,3 +130,18 @@ def test_a_float32_space_gives_a_float32_result_that_pickles():
     result = pickle.loads(pickle.dumps(result))
     mean = result.model.posterior(result.best_x.unsqueeze(0)).mean
     assert result.X.dtype == result.Y.dtype == mean.dtype == torch.float32
+
+
+@pytest.mark.filterwarnings("ignore:The values of row .* taken for penalties")
+def test_the_model_of_a_run_in_float32_knows_all_that_its_fit_does():
+    def objective(X):
+        return bowl(X).masked_fill(X[:, 0] > 0.7, -1e6)
+
+    result = run(objective, BOX.float(), budget=16, num_initial=16)
+    for model in (result.model, pickle.loads(pickle.dumps(result)).model):
+        mean = model.posterior(result.X).mean
+        assert mean.dtype == torch.float32 and torch.equal(mean == -1e6, result.Y == -1e6)
+        gp = LatentGP(model, averaged=True)
+        assert gp.route == "fast" and gp.num_members > 1
+        assert torch.equal(gp.has_only_failed(result.X.double()), result.X[:, 0] > 0.7)
+        assert_close(recommend(model, BOX.float()), result.best_x, rtol=0, atol=1e-3)

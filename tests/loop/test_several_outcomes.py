@@ -94,6 +94,7 @@ def test_an_outcome_without_any_value_is_named():
             call(X, Y, BOX, **options)
 
 
+@pytest.mark.filterwarnings("ignore:The values of row .* taken for penalties")
 @pytest.mark.parametrize("mark", [NAN, float("inf"), -1e6])
 def test_neither_the_best_point_nor_a_suggestion_lies_deep_among_failures(mark):
     Y = X[:, 0].where(X[:, 0] < 0.6, mark) - (X[:, 1] - 0.5).square()

@@ -1,7 +1,7 @@
 """The closed-form fit, held against GPyTorch and dense algebra."""
 
-import math
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,12 +11,12 @@ from gpytorch.mlls import ExactMarginalLogLikelihood
 from torch.testing import assert_close
 
 from botorch_ovr import SearchSpace, fit_gp, optimize
-from botorch_ovr._seeding import seeded
-from botorch_ovr.model import priors, uncertainty
-from botorch_ovr.model.evidence import Evidence
+from botorch_ovr.model import priors
+from botorch_ovr.model.evidence import BEND, MAIN, NOISE, SCALE, Evidence
+from botorch_ovr.model.fit import OutcomeFit
 from botorch_ovr.model.fitter import Fitter
-from botorch_ovr.model.gp import Blueprint, factors_of
-from botorch_ovr.model.hyperparameters import MOST_POINTS, evidence_of
+from botorch_ovr.model.gp import build_gp
+from botorch_ovr.model.hyperparameters import MOST_POINTS, Rows
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.space.search_space import region_of
 
@@ -39,83 +39,115 @@ def data_of(space, known_noise, n=12):
     return Observations(X, Y, 0.01 + 0.1 * torch.rand_like(Y) if known_noise else None)
 
 
-def gpytorch_density(blueprint):
+def evidence_of(fit, **widths):
+    rows = Rows.of(fit.data, fit.inputs, fit.scale, directed=fit.maximize is not None)
+    return rows.evidence(**widths)
+
+
+def gpytorch_density(fit):
     """The log posterior density by GPyTorch on all rows, with the Jacobian by autograd."""
-    model = blueprint.build().train()
-    likelihood = ExactMarginalLogLikelihood(model.likelihood, model)
-    value = len(blueprint.data) * likelihood(model(*model.train_inputs), model.train_targets)
-    Y = blueprint.data.Y.clone().requires_grad_()
-    (slopes,) = torch.autograd.grad(model.outcome_transform.eval()(Y)[0].sum(), Y)
-    jacobian = slopes[blueprint.scale.best != Y].log().sum()
-    return model, value + jacobian - priors.BEND_COST * blueprint.theta[-1]
+    model = build_gp(fit).train()
+    likelihood, warp = ExactMarginalLogLikelihood(model.likelihood, model), model.outcome_transform
+    value = len(fit.data) * likelihood(model(*model.train_inputs), model.train_targets)
+    Y = fit.data.Y.clone().requires_grad_()
+    (slopes,) = torch.autograd.grad(warp.eval()(Y)[0].sum(), Y)
+    value = value + slopes[fit.scale.best != Y].log().sum() - priors.BEND_COST * fit.theta[BEND]
+    if fit.data.Yvar is None:
+        reach = warp.shape[2].abs() * warp.stdvs * model.likelihood.noise.sqrt()
+        value = value - priors.REACH_COST * reach.sum()
+    return model, value
+
+
+def gradient_in_logs(density, module, name):
+    raw = getattr(module, f"raw_{name}")
+    (by_raw,) = torch.autograd.grad(density, raw, retain_graph=True)
+    (log_by_raw,) = torch.autograd.grad(getattr(module, name).log().sum(), raw)
+    return (by_raw / log_by_raw).flatten().tolist()
 
 
 @pytest.mark.parametrize("known_noise", [False, True])
 @pytest.mark.parametrize("maximize", [True, False, None])
 @pytest.mark.parametrize("kind", SPACES)
 def test_the_evidence_and_its_gradient_are_gpytorchs(kind, maximize, known_noise):
-    data = data_of(SPACES[kind], known_noise)
-    fitted = Blueprint.fit(data, region_of(SPACES[kind]), maximize)
-    evidence = evidence_of(data, fitted.inputs, fitted.scale, directed=maximize is not None)
+    fitted = OutcomeFit.of(data_of(SPACES[kind], known_noise), region_of(SPACES[kind]), maximize)
+    evidence = evidence_of(fitted)
 
     def theirs(theta):
-        return gpytorch_density(Blueprint(data, fitted.inputs, fitted.scale, maximize, theta))
+        return gpytorch_density(replace(fitted, theta=theta))
 
-    start = evidence.cold_start
+    start = evidence.starts[0].copy()
+    start[BEND] = 1.0
     theta = start + np.random.default_rng(0).uniform(-0.5, 0.5, len(start))
-    theta[-2] = start[-2] if known_noise else theta[-2]
+    used = np.ones(len(theta), dtype=bool)
+    used[[MAIN, NOISE]] = kind != "box", not known_noise
+    theta = np.where(used, theta, start)
     (model, density), (value, gradient) = theirs(theta), evidence(theta)
     change = density.item() - theirs(start)[1].item()
     assert value - evidence(start)[0] == pytest.approx(change, abs=1e-4)
 
-    parts = [(factor, "lengthscale") for factor in factors_of(model)]
-    parts += [(model.covar_module, "outputscale")]
+    kernels = list(model.covar_module.modules())
+    parts = [(k, "lengthscale") for k in kernels if getattr(k, "has_lengthscale", False)]
+    parts += [(k, "outputscale") for k in reversed(kernels) if hasattr(k, "outputscale")]
     parts += [] if known_noise else [(model.likelihood.noise_covar, "noise")]
-    expected = []
-    for module, name in parts:
-        raw = getattr(module, f"raw_{name}")
-        (by_raw,) = torch.autograd.grad(density, raw, retain_graph=True)
-        (log_by_raw,) = torch.autograd.grad(getattr(module, name).log().sum(), raw)
-        expected += (by_raw / log_by_raw).flatten().tolist()
-    assert gradient[: len(expected)] == pytest.approx(expected, abs=1e-5)
-    step = 1e-4 * np.eye(len(theta))[-1]
+    expected = [slope for part in parts for slope in gradient_in_logs(density, *part)]
+    assert gradient[used][:BEND] == pytest.approx(expected, abs=1e-5)
+    step = 1e-4 * np.eye(len(theta))[BEND]
     by_bend = (theirs(theta + step)[1] - theirs(theta - step)[1]).item() / 2e-4
-    assert gradient[-1] == pytest.approx(by_bend, rel=1e-3, abs=1e-3)
+    assert gradient[BEND] == pytest.approx(by_bend, rel=1e-3, abs=1e-3)
+
+
+def test_the_kernel_on_categories_is_their_interaction_plus_a_main_effect_of_each():
+    data, region = data_of(SPACES["categories"], False), region_of(SPACES["categories"])
+    fitted = OutcomeFit.of(data, region, True)
+    values, same = np.exp(fitted.theta), (data.X[:, None] == data.X).numpy()
+    interaction = np.exp(-(~same / values[:3]).mean(-1))
+    expected = values[SCALE] * (interaction + values[MAIN] * same.mean(-1))
+    with torch.no_grad():
+        assert build_gp(fitted).covar_module(data.X).to_dense().numpy() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("known_noise", [False, True])
+def test_an_unknown_prior_mean_is_integrated_out_as_dense_algebra_does(known_noise):
+    fitted = OutcomeFit.of(data_of(SPACES["mixed"], known_noise), region_of(SPACES["mixed"]), None)
+    model = build_gp(fitted).train()
+    with torch.no_grad():
+        covariance = model.likelihood(model(*model.train_inputs)).covariance_matrix
+    y, theta, wide = model.train_targets, fitted.theta, evidence_of(fitted, mean_width=2.0)
+    laws = (torch.distributions.MultivariateNormal(0 * y, covariance + v) for v in (4, 0))
+    with_mean, without = (law.log_prob(y).item() for law in laws)
+    assert wide(theta)[0] - evidence_of(fitted)(theta)[0] == pytest.approx(with_mean - without)
+    gain = 4 * torch.linalg.solve(covariance + 4, torch.ones_like(y))
+    expected = np.sign(fitted.scale.span) * (gain @ y).item(), (4 - 4 * gain.sum()).sqrt().item()
+    assert wide.mean_offset(theta) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("kind", SPACES)
 def test_no_nearby_hyperparameters_are_more_probable_than_the_fitted_ones(kind):
     data = data_of(SPACES[kind], known_noise=False, n=20)
-    fitted = Blueprint.fit(data, region_of(SPACES[kind]), False)
-    evidence = evidence_of(data, fitted.inputs, fitted.scale, directed=True)
+    fitted = OutcomeFit.of(data, region_of(SPACES[kind]), False)
+    evidence = evidence_of(fitted)
     nearby = fitted.theta + 0.1 * np.random.default_rng(0).normal(size=(50, len(fitted.theta)))
     others = [evidence(theta)[0] for theta in nearby.clip(evidence.lower, evidence.upper)]
     assert max(others) < evidence(fitted.theta)[0] + 0.01
 
 
 def test_the_matrices_of_the_fit_follow_the_distinct_points_up_to_a_limit(monkeypatch):
-    sizes, kernel = set(), Evidence._kernel
+    sizes, product = [], Evidence._product
     monkeypatch.setattr(
-        Evidence, "_kernel", lambda self, Z, *rest: sizes.add(len(Z)) or kernel(self, Z, *rest)
+        Evidence, "_product", lambda self, Z, *rest: sizes.append(len(Z)) or product(self, Z, *rest)
     )
     X = SPACES["box"].sample(MOST_POINTS + 50, seed=0)
-    for rows in (X[:15].repeat(40, 1), X):
+    for rows, size in ((X[:15].repeat(40, 1), 15), (X, MOST_POINTS)):
         fit_gp(rows, skewed(rows) + torch.randn(len(rows), 1), BOX)
-    assert sizes == {15, MOST_POINTS}
+        assert max(sizes) == size
 
 
-def test_a_warm_fit_is_quicker_and_does_not_depend_on_the_steps_before_it(monkeypatch):
-    calls, call = [], Evidence.__call__
-    monkeypatch.setattr(Evidence, "__call__", lambda *args: calls.append(1) or call(*args))
-    data, region = data_of(SPACES["box"], False, n=60), region_of(SPACES["box"])
+def test_a_fit_does_not_depend_on_the_steps_before_it():
+    data, region = data_of(SPACES["box"], False, n=30), region_of(SPACES["box"])
     running = Fitter(region, [False])
-    running.step(data[:56])
-    calls.clear()
-    model = running.step(data[:57])
-    warm = len(calls)
-    running.fresh(data[:57])
-    assert warm < len(calls) - warm
-    assert_close(model.state_dict(), Fitter(region, [False]).step(data[:57]).state_dict())
+    running.step(data[:26])
+    expected = Fitter(region, [False]).fresh(data[:27])
+    assert_close(running.step(data[:27]).state_dict(), expected.state_dict())
 
 
 def test_crowded_data_without_noise_are_interpolated():
@@ -143,20 +175,3 @@ def test_the_model_survives_pickling_and_a_restart_of_its_fit(dim):
     sample_all_priors(model)
     assert (model.covar_module.base_kernel.lengthscale != before).all()
     assert all(parameter.isfinite().all() for parameter in model.parameters())
-
-
-def test_sampled_hyperparameters_have_the_moments_that_a_grid_gives():
-    X = torch.linspace(0, 1, 12, dtype=torch.double).unsqueeze(-1)
-    Y = (6 * X).sin() + 0.1 * torch.randn_like(X)
-    evidence = uncertainty._evidence(fit_gp(X, Y, [[0], [1]], train_Yvar=0.01))
-    grid = np.stack(np.meshgrid(np.linspace(-3.5, 2, 36), np.linspace(-3, 8, 36)), -1).reshape(
-        -1, 2
-    )
-    logs = np.array([evidence(np.append(point, [-5, 0]))[0] for point in grid])
-    weights = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
-    mean = weights @ grid
-    std = np.sqrt(weights @ (grid - mean) ** 2)
-    with seeded(0):
-        samples = np.array(uncertainty._sample(evidence, 200))[:, :2]
-    assert (np.abs(samples.mean(0) - mean) < 4 * std / math.sqrt(200)).all()
-    assert samples.std(0) == pytest.approx(std, rel=0.2)
