@@ -8,25 +8,23 @@ from typing import Any
 
 import numpy as np
 import torch
-from botorch.acquisition import AcquisitionFunction, qMultiFidelityMaxValueEntropy
-from botorch.acquisition.cost_aware import InverseCostWeightedUtility
-from botorch.acquisition.utils import project_to_target_fidelity
+from botorch.acquisition import AcquisitionFunction
 from botorch.models.cost import AffineFidelityCostModel
-from botorch.models.model import Model
 from botorch.test_functions.multi_fidelity import AugmentedBranin
 from torch import Tensor
 
-from benchmarks.regret.botorch_step import EFFORT, default_gp, next_point
+from benchmarks.regret.botorch_step import EFFORT, next_point
 from benchmarks.regret.functions import FUNCTIONS, sobol, unit_cube
 from benchmarks.regret.harness.study import Record, Results, Study
 from benchmarks.regret.reporting.statistics import column, each_and_all, paired_ratio
 from benchmarks.regret.reporting.tables import table
-from botorch_ovr import ROVR, MultiFidelityOVR, SearchSpace, recommend
+from botorch_ovr import MultiFidelityOVR, SearchSpace, best_points, fit_gp, suggest
+from botorch_ovr.defaults import SETTINGS_BY_GOAL
 
 # A share of the median regret of a random point.
 FLOOR = 1e-4
-LOWEST_COST = 0.2
-COST = AffineFidelityCostModel({-1: 1 - LOWEST_COST}, fixed_cost=LOWEST_COST).double()
+# The cheap points of a design, and the evaluations after which the rest goes to the target.
+MOST_CHEAP, MOST_EVALUATIONS = 20, 40
 
 
 def _branin(X: Tensor) -> Tensor:
@@ -69,12 +67,11 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Method:
-    """`rule` names the acquisition function, and `options` are its keyword arguments."""
+class Price:
+    """Of the cheapest run, as a share of one at the target. At 1, only the target is run."""
 
     name: str
-    rule: str
-    options: tuple[tuple[str, Any], ...] = ()
+    share: float
 
 
 PROBLEMS = (
@@ -82,50 +79,36 @@ PROBLEMS = (
     Problem("hartmann3", 0.1, 14, two_levels=False),
     Problem("hartmann4", 0.0, 16, two_levels=True),
 )
-_COOL, _REST = ("temperature", 0.4), (("c", 1e-4), ("num_optima", 32))
-METHODS = (
-    Method("MF-MES", "MF-MES"),
-    Method("single-fidelity ROVR", "ROVR", (_COOL, ("contrast", True), *_REST)),
-    Method("MultiFidelityOVR", "OVR", (_COOL, *_REST)),
-)
+METHODS = (Price("target alone", 1.0), *(Price(f"1 in {k}", 1 / k) for k in (5, 20, 100)))
 
 
-def acquisition(method: Method, model: Model, X: Tensor) -> AcquisitionFunction:
-    dim = X.shape[1]
-    target = {dim - 1: 1.0}
-    if method.rule == "MF-MES":
-        return qMultiFidelityMaxValueEntropy(
-            model,
-            torch.rand(1000, dim, dtype=X.dtype),
-            cost_aware_utility=InverseCostWeightedUtility(COST),
-            project=partial(project_to_target_fidelity, target_fidelities=target, d=dim),
-        )
-    options = {"target_fidelities": target, "cost_model": COST, **dict(method.options)}
-    return MultiFidelityOVR(model, unit_cube(X), **options)
-
-
-def run(problem: Problem, method: Method, seed: int) -> Record:
+def run(problem: Problem, price: Price, seed: int) -> Record:
     target, outcomes = FUNCTIONS[problem.function], OUTCOMES[problem.function]
-    dim, single = target.dim, method.rule == "ROVR"
+    dim = target.dim
     errors = torch.from_numpy(np.random.default_rng(seed).normal(size=(1000, 1)))
     noise = problem.noise * target.spread * errors
-    # Both designs cost dim + 2: all at the target, or one point there traded for five cheap ones.
-    fidelities = [1.0] * (dim + 2) if single else [1.0] * (dim + 1) + [0.0] * 5
+    cost = AffineFidelityCostModel({-1: 1 - price.share}, fixed_cost=price.share).double()
+    # No design costs more than dim + 2: one point at the target is traded for cheap ones.
+    cheap = min(round(1 / price.share), MOST_CHEAP)
+    fidelities = [1.0] * (dim + 1) + [float(price.share == 1)] * cheap
     X = torch.column_stack([sobol(len(fidelities), dim, seed), torch.tensor(fidelities)])
+    at_target = SearchSpace(unit_cube(X), fixed_features={dim: 1.0})
     while True:
-        seen = X[:, :dim] if single else X
-        model = default_gp(seen, outcomes(X)[:, None] + noise[: len(X)])
-        if single:
-            x = next_point(ROVR(model, unit_cube(seen), **dict(method.options)), seen)
-            x = torch.nn.functional.pad(x, (0, 1), value=1.0)
+        Y = outcomes(X)[:, None] + noise[: len(X)]
+        if price.share == 1 or len(X) >= MOST_EVALUATIONS:
+            x = suggest(X, Y, space=at_target, seed=seed, progress=False)
         else:
-            x = _query(acquisition(method, model, X), X, problem.two_levels)
-        if COST(torch.cat([X, x])).sum() > problem.budget + 1e-6:
+            model, bounds = fit_gp(X, Y, unit_cube(X), progress=False), unit_cube(X)
+            options: dict[str, Any] = {"target_fidelities": {dim: 1.0}, "cost_model": cost}
+            acquisition = MultiFidelityOVR(
+                model, bounds, **options, **SETTINGS_BY_GOAL["fidelities"]
+            )
+            x = _query(acquisition, X, problem.two_levels)
+        if cost(torch.cat([X, x])).sum() > problem.budget + 1e-6:
             break
         X = torch.cat([X, x])
 
-    space = SearchSpace(unit_cube(seen), fixed_features=None if single else {dim: 1.0})
-    best = recommend(model, space=space)[None, :dim]
+    best = best_points(X, Y, space=at_target, progress=False)[:, :dim]
     regret = (target.maximum - target(best).item()) / target.gap
     counts = {"evaluations": len(X), "at target": int((X[:, -1] > 0.99).sum())}
     return {"regret": float(f"{regret:.4g}"), **counts, "trace": X.tolist()}
@@ -141,20 +124,23 @@ def _query(acquisition: AcquisitionFunction, X: Tensor, two_levels: bool) -> Ten
 
 def report(study: Study, results: Results, images: Path) -> str:
     problems = [problem.name for problem in study.problems]
-    *opponents, ours = (method.name for method in study.methods)
+    alone, *prices = (method.name for method in study.methods)
 
     def gathered(method: str, entry: str = "regret") -> np.ndarray:
         return np.stack([column(results, problem, method, entry) for problem in problems])
 
-    def row(part: slice) -> list[str]:
-        ratios = (paired_ratio(gathered(ours)[part], gathered(m)[part], FLOOR) for m in opponents)
-        counts = (gathered(ours, entry)[part].mean() for entry in ("evaluations", "at target"))
-        return [*map(str, ratios), *(f"{count:.1f}" for count in counts)]
+    def row(price: str) -> list[str]:
+        parts = each_and_all(problems).values()
+        ratios = (
+            paired_ratio(gathered(price)[part], gathered(alone)[part], FLOOR) for part in parts
+        )
+        counts = (gathered(price, entry).mean() for entry in ("evaluations", "at target"))
+        return [price, *map(str, ratios), *(f"{count:.0f}" for count in counts)]
 
-    header = ["Problem", *(f"Ratio to {m}" for m in opponents), "Evaluations", "At the target"]
-    rows = ([name, *row(part)] for name, part in each_and_all(problems).items())
-    return table(f"The regret of {ours}", header, rows)
+    header = ["Price", *each_and_all(problems), "Evaluations", "At the target"]
+    return table("The regret as a ratio to that at the target alone.", header, map(row, prices))
 
 
 # The settings were chosen on seeds below 200.
-STUDY = Study("fidelities", PROBLEMS, METHODS, range(200, 220), run, f"1: {EFFORT}", report)
+PROTOCOL = f"2: {EFFORT}, {MOST_CHEAP}, {MOST_EVALUATIONS}"
+STUDY = Study("fidelities", PROBLEMS, METHODS, range(300, 308), run, PROTOCOL, report)

@@ -15,6 +15,8 @@ _STUDIES = [
     hartmann6.STUDY,
     *_ENGINEERING,
     fidelities.STUDY,
+    calibration.STUDY,
+    earlier.STUDY,
     Study(
         "grid",
         grid.PROBLEMS,

@@ -31,7 +31,10 @@ class Method(Protocol):
 
 def run(problem: Problem, method: Method, seed: int) -> Record:
     """The record has the objectives of each evaluation, or None where it is infeasible."""
-    X = qmc.Sobol(problem.dim, seed=seed).random_base2(STARTING_POINTS.bit_length())
+    X = qmc.Sobol(len(problem.inputs), seed=seed).random_base2(STARTING_POINTS.bit_length())
+    X = np.array(
+        [[k.at(u) for k, u in zip(problem.inputs, x, strict=True)] for x in X], dtype=float
+    )
     X = X[:STARTING_POINTS]
     Y = problem.outcomes(X)
     optimizer = method(problem, seed)

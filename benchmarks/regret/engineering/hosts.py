@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.regret.engineering.problems import Problem
 from benchmarks.regret.evidence import Array
+from benchmarks.regret.field.hosts import suggested
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class _OptunaStudy:
 
         optuna.logging.set_verbosity(logging.ERROR)
         self._objectives = problem.objectives
-        self._inputs = _names("x", problem.dim)
+        self._kinds, self._inputs = problem.inputs, _names("x", len(problem.inputs))
         self._study = optuna.create_study(
             sampler=optuna.samplers.GPSampler(seed=seed), directions=["minimize"] * self._objectives
         )
@@ -43,7 +44,7 @@ class _OptunaStudy:
 
     def ask(self) -> Array:
         self._trial = self._study.ask()
-        return np.array([self._trial.suggest_float(name, 0, 1) for name in self._inputs])
+        return np.array(suggested(self._trial, self._kinds), dtype=float)
 
     def tell(self, outcomes: Array) -> None:
         for j, value in enumerate(outcomes[self._objectives :].tolist()):

@@ -1,13 +1,15 @@
 """The package, through `suggest`. Like its opponents, it is not told the reference point."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from benchmarks.regret.engineering.problems import Problem
 from benchmarks.regret.evidence import Array
-from botorch_ovr import suggest
+from benchmarks.regret.field.ours import space_arguments
+from botorch_ovr import ROVR, MultiObjectiveOVR, SearchSpace, suggest
 
 
 @dataclass(frozen=True)
@@ -20,12 +22,22 @@ class Suggest:
     def __call__(self, problem: Problem, seed: int) -> "_Table":
         limited = range(problem.objectives, problem.objectives + problem.constraints)
         arguments = {
-            "bounds": np.array([[0.0] * problem.dim, [1.0] * problem.dim]),
+            "space": SearchSpace(**space_arguments(problem.inputs)),
+            "progress": False,
             "maximize": [False] * problem.objectives + [None] * problem.constraints,
             "limits": dict.fromkeys(limited, (None, 0.0)),
             "seed": seed,
         }
         return _Table(arguments | dict(self.options))
+
+
+@dataclass(frozen=True)
+class Alone:
+    name: str = "improvement alone"
+
+    def __call__(self, problem: Problem, seed: int) -> "_Table":
+        kind = MultiObjectiveOVR if problem.objectives > 1 else ROVR
+        return Suggest(options=(("acquisition", partial(kind.tuned, harvest=1.0)),))(problem, seed)
 
 
 class _Table:

@@ -1,5 +1,6 @@
-"""The problems. The split and the seeds were fixed before any method ran."""
+"""The problems. No setting was chosen on a reported problem or seed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -10,9 +11,10 @@ from botorch.test_functions import multi_objective, synthetic
 from botorch.utils.multi_objective.box_decompositions import DominatedPartitioning
 
 from benchmarks.regret.evidence import Array
+from benchmarks.regret.field.landscape import Input, Real
 
 STARTING_POINTS = 10
-TUNING_SEEDS, REPORTED_SEEDS = range(5), range(100, 105)
+TUNING_SEEDS, AX_SEEDS, REPORTED_SEEDS = range(5), range(100, 105), range(200, 206)
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,10 @@ class Problem:
     @property
     def dim(self) -> int:
         return self.function.dim
+
+    @property
+    def inputs(self) -> Sequence[Input]:
+        return [Real(0, 1)] * self.dim
 
     @property
     def objectives(self) -> int:
@@ -73,6 +79,8 @@ class Problem:
 
 @cache
 def _function(name: str) -> Any:
+    if name == "C2DTLZ2":
+        return multi_objective.C2DTLZ2(dim=4)
     return (getattr(synthetic, name, None) or getattr(multi_objective, name))()
 
 
@@ -83,11 +91,18 @@ TUNING = (
     Problem("CarSideImpact", 484.7265),
 )
 
-REPORTED = (
+# These have chosen settings too.
+WITH_AX = (
     Problem("PressureVessel", 5799.941),
     Problem("WeldedBeamSO", 1.587078),
     Problem("TensionCompressionString", 0.01266523),
     Problem("VehicleSafety", 246.8161),
     Problem("DiscBrake", 11.205),
     Problem("Penicillin", 2183456.0),
+)
+
+REPORTED = (
+    Problem("BraninCurrin", 59.36012),
+    Problem("C2DTLZ2", 0.3996406),
+    Problem("WeldedBeam", 0.07522),
 )

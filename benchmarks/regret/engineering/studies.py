@@ -1,4 +1,4 @@
-"""The two engineering studies, and their report. In each, our method is the last."""
+"""The engineering studies, and their report. In each, our method is the last."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,7 +9,8 @@ import numpy as np
 from benchmarks.regret.engineering import problems as sets
 from benchmarks.regret.engineering.campaign import PROTOCOL, run
 from benchmarks.regret.engineering.hosts import AxDefault, GPSampler
-from benchmarks.regret.engineering.ours import Suggest
+from benchmarks.regret.engineering.laboratory import FRONTS
+from benchmarks.regret.engineering.ours import Alone, Suggest
 from benchmarks.regret.engineering.problems import STARTING_POINTS, Problem
 from benchmarks.regret.evidence import Array
 from benchmarks.regret.harness.study import Named, Record, Results, Study
@@ -68,9 +69,12 @@ def _parts(problems: Sequence[Problem]) -> dict[str, list[int]]:
     return parts
 
 
-_REPORTED: tuple[Named, ...] = (GPSampler(), AxDefault(), Suggest())
-_TUNING: tuple[Named, ...] = (GPSampler(), Suggest())
+def _study(name: str, part: Sequence[Named], seeds: Sequence[int], *others: Named) -> Study:
+    return Study(name, part, (GPSampler(), *others, Suggest()), seeds, run, PROTOCOL, report)
+
+
 STUDIES = (
-    Study("engineering", sets.REPORTED, _REPORTED, sets.REPORTED_SEEDS, run, PROTOCOL, report),
-    Study("engineering-tuning", sets.TUNING, _TUNING, sets.TUNING_SEEDS, run, PROTOCOL, report),
+    _study("fronts", (*sets.REPORTED, *FRONTS), sets.REPORTED_SEEDS, Alone()),
+    _study("engineering", sets.WITH_AX, sets.AX_SEEDS, AxDefault()),
+    _study("engineering-tuning", sets.TUNING, sets.TUNING_SEEDS),
 )

@@ -48,13 +48,7 @@ class OptunaStudy:
         self._running = []
         for _ in range(count):
             trial = self._study.ask()
-            for j, kind in enumerate(self._inputs):
-                if isinstance(kind, Category):
-                    trial.suggest_categorical(f"x{j}", range(kind.count))
-                elif isinstance(kind, Integer):
-                    trial.suggest_int(f"x{j}", kind.lower, kind.upper)
-                else:
-                    trial.suggest_float(f"x{j}", kind.lower, kind.upper)
+            suggested(trial, self._inputs)
             self._running.append(trial)
         return [_point(trial.params) for trial in self._running]
 
@@ -64,6 +58,17 @@ class OptunaStudy:
 
     def recommend(self) -> Point:
         return _point(self._study.best_params)
+
+
+def suggested(trial: Any, inputs: Sequence[Input]) -> Point:
+    for j, kind in enumerate(inputs):
+        if isinstance(kind, Category):
+            trial.suggest_categorical(f"x{j}", range(kind.count))
+        elif isinstance(kind, Integer):
+            trial.suggest_int(f"x{j}", kind.lower, kind.upper)
+        else:
+            trial.suggest_float(f"x{j}", kind.lower, kind.upper)
+    return _point(trial.params)
 
 
 class AxClient:

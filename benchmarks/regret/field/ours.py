@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
 import torch
 from torch import Tensor
 
 from benchmarks.regret.field.campaign import Campaign
 from benchmarks.regret.field.claims import SAMPLES
-from benchmarks.regret.field.hosts import OptunaStudy
 from benchmarks.regret.field.landscape import Category, Input, Integer
-from botorch_ovr import Result, SearchSpace, optimize, sample_regret
+from botorch_ovr import Range, Result, SearchSpace, optimize, sample_regret
 
 
 @dataclass(frozen=True)
@@ -61,18 +61,25 @@ class Optimize:
         )
 
 
-@dataclass(frozen=True)
-class Sampler:
-    name: str = "OVRSampler"
+def named_space(inputs: Sequence[Input], **more: Any) -> SearchSpace:
+    """With the names x0, x1, and so on."""
+    columns = {
+        f"x{j}": [str(code) for code in range(k.count)]
+        if isinstance(k, Category)
+        else Range(k.lower, k.upper, step=1 if isinstance(k, Integer) else None)
+        for j, k in enumerate(inputs)
+    }
+    return SearchSpace.named(columns | more)
 
-    def __call__(self, inputs: Sequence[Input], seed: int) -> OptunaStudy:
-        from botorch_ovr.optuna import OVRSampler
 
-        return OptunaStudy(inputs, OVRSampler(seed=seed))
+def as_table(inputs: Sequence[Input], X: Any) -> pd.DataFrame:
+    labelled = [j for j, kind in enumerate(inputs) if isinstance(kind, Category)]
+    table = pd.DataFrame(X).astype(dict.fromkeys(labelled, int))
+    return table.astype(dict.fromkeys(labelled, str)).add_prefix("x")
 
 
 def space_arguments(inputs: Sequence[Input]) -> dict[str, Any]:
-    """For `SearchSpace`, and for BoTorch's optimiser of mixed spaces."""
+    """For `SearchSpace`."""
     ends = [(0, k.count - 1) if isinstance(k, Category) else (k.lower, k.upper) for k in inputs]
 
     def levels(kind: type) -> dict[int, list[float]]:

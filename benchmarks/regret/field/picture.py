@@ -11,13 +11,14 @@ from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 from benchmarks.regret.evidence import Array
 from benchmarks.regret.field.problems import STARTING_POINTS
 from benchmarks.regret.field.scores import Scores
+from benchmarks.regret.harness.released import RELEASE
 from benchmarks.regret.reporting import figures
 from benchmarks.regret.reporting.statistics import paired_ratio
 
 _LOOKS = {
     "optimize": ("optimize (this package)", figures.RED),
-    "OVRSampler": ("OVRSampler (this package)", figures.ORANGE),
-    "LogEI": ("LogEI on our model", figures.GREEN),
+    RELEASE: ("the last release", figures.ORANGE),
+    "improvement alone": ("ours without the lookahead", figures.GREEN),
     "GPSampler": ("Optuna's GPSampler", figures.BLUE),
     "TPESampler": ("Optuna's TPE", figures.SKY),
     "Ax": ("Ax's default", figures.PURPLE),

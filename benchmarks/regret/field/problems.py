@@ -1,4 +1,4 @@
-"""The problems of the field study. The split and the seeds were fixed before any method ran."""
+"""The problems of the field study. No setting was chosen on a reported problem or seed."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -6,10 +6,11 @@ from typing import Any
 from benchmarks.regret.field import laboratory, learning
 from benchmarks.regret.field.bbob import bbob
 from benchmarks.regret.field.landscape import Landscape
+from benchmarks.regret.field.peaks import two_peaks
 
 STARTING_POINTS = 10
 MANY_INPUTS, TABLES, BASINS = "ten or more inputs", "tables of categories", "several basins"
-TUNING_SEEDS, REPORTED_SEEDS = range(6), range(100, 110)
+TUNING_SEEDS, REPORTED_SEEDS = range(6), range(200, 206)
 
 _SOURCES = {
     "sklearn": learning.tuning_task,
@@ -19,6 +20,7 @@ _SOURCES = {
     "table": laboratory.reaction_table,
     "amination": laboratory.amination,
     "reizman": laboratory.reizman,
+    "peaks": two_peaks,
 }
 
 
@@ -68,9 +70,13 @@ TUNING = (
     Problem("snar", "olympus", ("snar",), q=5, noise=0.05),
     Problem("p3ht", "mixture", ("p3ht", True)),
     Problem("amination", "table", ("aryl_amination",), budget=60, group=TABLES),
+    Problem("edge-peak-3", "peaks", (3, 1), group=BASINS),
+    Problem("corner-peak-4", "peaks", (4, 4), group=BASINS),
 )
 
-REPORTED = (
+# Ax is so slow that its study keeps to these, and to three seeds.
+AX_SEEDS = range(100, 103)
+WITH_AX = (
     Problem("ellipsoid-2", "bbob", (2, 2)),
     Problem("rosenbrock-6", "bbob", (9, 6)),
     Problem("schaffer-5", "bbob", (17, 5), group=BASINS),
@@ -83,4 +89,33 @@ REPORTED = (
     Problem("suzuki", "olympus", ("suzuki",), noise=0.05),
     Problem("agnp", "campaign", ("agnp", False), q=5, noise=0.05),
     Problem("arylation", "table", ("direct_arylation", 2), group=TABLES),
+)
+
+REPORTED = (
+    *WITH_AX,
+    Problem("discus-4", "bbob", (11, 4)),
+    Problem("reizman-4", "reizman", (4,)),
+)
+
+NOISY_BATCHES = (
+    Problem("suzuki", "olympus", ("suzuki",), q=5, noise=0.15),
+    Problem("agnp", "campaign", ("agnp", False), q=5, noise=0.15),
+    Problem("reizman-2", "reizman", (2,), q=5, noise=0.1),
+    Problem("reizman-3", "reizman", (3,), q=5, noise=0.1),
+    Problem("arylation", "table", ("direct_arylation", 2), q=5, noise=0.1, group=TABLES),
+    Problem("amination-11", "amination", (11,), q=5, noise=0.1, group=TABLES),
+    Problem("sector-3", "bbob", (6, 3), q=5, noise=0.02),
+    Problem("ridge-4", "bbob", (13, 4), q=5, noise=0.1),
+    Problem("schaffer-3", "bbob", (18, 3), q=5, noise=0.1, group=BASINS),
+    Problem("gallagher21-2", "bbob", (22, 2), q=5, noise=0.1, group=BASINS),
+)
+
+# The priors of categories were tried on the aryl halides 2, 3, 6, 9 and 12. With 0, 4 and 7 there
+# is hardly any yield.
+CATEGORIES = (
+    *(
+        Problem(f"amination-{halide}", "amination", (halide,), budget=30, group=TABLES)
+        for halide in (1, 5, 8, 10, 11, 13, 14, 15)
+    ),
+    Problem("arylation", "table", ("direct_arylation", 2), budget=30, group=TABLES),
 )

@@ -11,12 +11,13 @@ from benchmarks.regret.field.claims import claims_table
 from benchmarks.regret.field.picture import draw
 from benchmarks.regret.field.problems import BASINS, MANY_INPUTS, TABLES, Problem
 from benchmarks.regret.field.scores import Scores
+from benchmarks.regret.harness.released import RELEASE
 from benchmarks.regret.harness.study import Results, Study
 from benchmarks.regret.reporting.statistics import paired_ratio
 from benchmarks.regret.reporting.tables import table
 
 _OURS, _YARDSTICK = "optimize", "GPSampler"
-_OPPONENTS = (_YARDSTICK, "Ax", "TPESampler", "LogEI")
+_OPPONENTS = (_YARDSTICK, "Ax", "HEBO", "TPESampler", "improvement alone", RELEASE)
 _MEASURES = (
     "Best point, at half the budget",
     "Best point, at the end",
@@ -81,6 +82,7 @@ def report(study: Study, results: Results, images: Path) -> str:
 def _parts(problems: Sequence[Problem]) -> dict[str, list[int]]:
     groups = {
         "all": [True] * len(problems),
+        "without noise": [not problem.noise for problem in problems],
         "noise or batches": [problem.is_noisy_or_batched for problem in problems],
         **{g: [problem.group == g for problem in problems] for g in (MANY_INPUTS, TABLES, BASINS)},
     }

@@ -1,22 +1,29 @@
-"""The two parts of the field study. Ax is so slow that it has a shorter study of its own."""
+"""The parts of the field study. Ax and HEBO are so slow that each has a shorter one of its own."""
+
+from collections.abc import Sequence
 
 from benchmarks.regret.field import problems
 from benchmarks.regret.field.campaign import PROTOCOL, run
+from benchmarks.regret.field.hebo import Hebo
 from benchmarks.regret.field.hosts import AxDefault, Optuna
-from benchmarks.regret.field.improvement import LogEI
-from benchmarks.regret.field.ours import Optimize, Sampler
+from benchmarks.regret.field.ours import Optimize
 from benchmarks.regret.field.report import report
-from benchmarks.regret.field.variants import VARIANTS
+from benchmarks.regret.field.variants import ALONE
+from benchmarks.regret.harness.released import Released
 from benchmarks.regret.harness.study import Named, Study
 
-_OPTUNA = (Optuna("GPSampler"), Optuna("TPESampler"))
-_REPORTED: tuple[Named, ...] = (Optimize(claims=True), Sampler(), LogEI(), *_OPTUNA)
-_WITH_AX: tuple[Named, ...] = (Optimize(claims=True), AxDefault(), _OPTUNA[0])
-_AX_SEEDS = problems.REPORTED_SEEDS[:3]
-_TUNING: tuple[Named, ...] = (Optimize(), *VARIANTS, *_OPTUNA)
 
+def _study(name: str, part: Sequence[Named], seeds: Sequence[int], *methods: Named) -> Study:
+    return Study(name, part, methods, seeds, run, PROTOCOL, report)
+
+
+_OURS, _CLAIMING, _GP = Optimize(), Optimize(claims=True), Optuna("GPSampler")
+_OTHERS = ALONE, Released(_OURS), _GP, Optuna("TPESampler")
 STUDIES = (
-    Study("field", problems.REPORTED, _REPORTED, problems.REPORTED_SEEDS, run, PROTOCOL, report),
-    Study("field-ax", problems.REPORTED, _WITH_AX, _AX_SEEDS, run, PROTOCOL, report),
-    Study("field-tuning", problems.TUNING, _TUNING, problems.TUNING_SEEDS, run, PROTOCOL, report),
+    _study("field", problems.REPORTED, problems.REPORTED_SEEDS, _CLAIMING, *_OTHERS),
+    _study("field-ax", problems.WITH_AX, problems.AX_SEEDS, _OURS, AxDefault(), _GP),
+    _study("batches", problems.NOISY_BATCHES, range(200, 230), _OURS, ALONE, _GP),
+    _study("batches-hebo", problems.NOISY_BATCHES, range(200, 202), _OURS, Hebo(), _GP),
+    _study("categories", problems.CATEGORIES, range(200, 216), _OURS, _GP),
+    _study("field-tuning", problems.TUNING, problems.TUNING_SEEDS, _OURS, ALONE, _GP),
 )

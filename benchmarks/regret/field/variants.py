@@ -1,4 +1,4 @@
-"""The rules that the tuned one was compared with on the tuning part, all on the same model."""
+"""Rules to compare with the tuned one, on the same model and with the same search."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -21,4 +21,4 @@ class Variant:
         Optimize(self.name, (("acquisition", acquisition),)).drive(campaign, seed)
 
 
-VARIANTS = (Variant("improvement alone", (("harvest", 1.0), ("temperature", 1.0))),)
+ALONE = Variant("improvement alone", (("harvest", 1.0), ("temperature", 1.0)))

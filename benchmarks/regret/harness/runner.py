@@ -9,6 +9,7 @@ import torch
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from benchmarks.regret.harness.released import Released, in_release
 from benchmarks.regret.harness.store import Store
 from benchmarks.regret.harness.study import Record, Task
 
@@ -40,6 +41,8 @@ def _execute(task: Task) -> Outcome:
         warnings.simplefilter("ignore")
         torch.manual_seed(task.seed)
         try:
+            if isinstance(task.method, Released):
+                return task.key, in_release(task.run, task.problem, task.method.method, task.seed)
             return task.key, task.run(task.problem, task.method, task.seed)
         except Exception:
             return task.key, traceback.format_exc()
