@@ -124,5 +124,5 @@ test_error = 1 - classifier(**best).fit(train_X, train_y).score(test_X, test_y)
 print(f"error of the best trial on held-out images: {test_error:.2%}")
 
 # %% [markdown]
-# The manual's [page on Ax](../docs/ax.md) has the options, failed trials, outcome constraints,
+# The manual's [page on Ax](../docs/ax.md) covers predictions, failed trials, outcome constraints,
 # several objectives and SQL storage.

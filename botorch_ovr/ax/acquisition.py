@@ -40,6 +40,32 @@ class OVRAcquisition(Acquisition):
     It samples the optima and searches for the next trial among the points that the experiment
     allows: Ax does not tell an input constructor of choices, constraints or fixed parameters.
     With several objectives or a fidelity parameter, it turns to the class that is made for them.
+    Its search is that of `suggest`, which takes neither `optimizer_kwargs` nor pruning.
+
+    ```python
+    GeneratorSpec(
+        Generators.BOTORCH_MODULAR,
+        generator_kwargs={
+            "botorch_acqf_class": OVR,
+            "botorch_acqf_options": {"num_optima": 128, "seed": 0},
+            "acquisition_class": OVRAcquisition,
+        },
+    )
+    ```
+
+    The options are the arguments of the class, as plain data, or Ax cannot save them. With a
+    fidelity they may include `cost_intercept` and `fidelity_weights`.
+
+    `OVR`, `ROVR`, `MultiObjectiveOVR` and `MultiFidelityOVR` also work without this class. You then
+    pick the right one, Ax infers missing thresholds, and the optima range over the whole box.
+
+    Only `generation_strategy` sees the experiment itself. With a spec of your own:
+
+    - The model is Ax's, with `BilogY` and `Winsorize`, and takes inactive parameters to matter.
+    - A sum in an outcome constraint or among several objectives is misread, and not refused.
+    - A second `configure_optimization` does not reach a model that is already fitted.
+    - Failed trials are forgotten, so with a seed the next step proposes the same point again.
+    - A log-scale fidelity costs its logarithm.
     """
 
     acqf: VarianceReduction

@@ -38,11 +38,12 @@ def generation_strategy(
     Args:
         seed: Fixes the whole run. By default the client's `random_seed` does, if it has one.
         acquisition: `ROVR` or `OVR` for the paper's settings. By default, ROVR with the tuned
-            settings.
+            settings. A subclass or a function is refused: Ax could not save it, and a failed save
+            leaves the file empty.
         num_optima: Overrides that argument of the acquisition function.
         temperature: Likewise.
         initialization_budget: The number of trials before the model takes over, attached ones
-            included. By default Ax's 5.
+            included, but no failed or abandoned ones. By default Ax's 5.
         cost_intercept: With a fidelity parameter, a trial costs this plus its fidelity. By
             default 1, as in Ax.
         tuned_model: Model each metric with the GP of `fit_gp`, unless there is a task or a
