@@ -70,7 +70,8 @@ def suggest(
         targets: `{column: value}`, keyed as `limits` is. The distance of that outcome from the
             value is an objective. Unless `maximize` is a list or a dict, there is no other.
         shared: The inputs, by name or else by index, that take one value for all `q` points, such
-            as the temperature of a plate. The value is chosen for the batch as a whole.
+            as the temperature of a plate. The value is chosen for the batch as a whole. If all
+            rows so far have the same value, it moves well away from that.
         learn_failures: False if failures are accidents, which tell nothing of their inputs.
         detect_penalties: False if even a far-off value of the objective is a measurement, and not
             a penalty that stands for a failure.

@@ -15,6 +15,7 @@ from torch import Tensor
 from botorch_ovr._progress import begin
 from botorch_ovr.search.proposal import SearchPlan, SpaceExhaustedError, propose
 from botorch_ovr.space.candidates import EmptyRegionError, draw_candidates, first_of_each
+from botorch_ovr.space.region import Region
 
 # How many rivals enter each round. The last round fills their batches.
 _RIVALS = (12, 4, 2)
@@ -23,6 +24,8 @@ _LEAST_POINTS = 48
 # So many rivals come from a batch that need not share anything, as its points are well placed.
 _SCOUTS = 6
 _POOL = 256
+# As a share of the range. It leaves a choice on both sides of a first value in the middle.
+_FIRST_MOVE = 0.3
 
 
 @torch.no_grad()
@@ -32,10 +35,14 @@ def propose_plate(
     q: int,
     shared: Sequence[int],
     *,
+    tried: Tensor,
     avoid: Tensor,
     distinct: bool,
 ) -> Tensor:
-    """As `propose`, with one value of each `shared` input. A fuller batch beats any other."""
+    """As `propose`, with one value of each `shared` input. A fuller batch beats any other.
+
+    A shared input that has a single value in all the `tried` points moves well away from it.
+    """
     pending, none = acquisition.X_pending, plan.region.bounds[:0]
     earlier, avoid = none if pending is None else pending.to(none), avoid.to(none)
 
@@ -53,6 +60,8 @@ def propose_plate(
         return len(points), acquisition(points).nan_to_num(-torch.inf).item() if len(points) else 0
 
     rivals = _rivals(acquisition, plan, q if distinct else 1, list(shared), avoid)
+    rivals = _moved(rivals, plan.region, shared, tried.to(none))
+    rivals = rivals[first_of_each(rivals[:, list(shared)])][: _RIVALS[0]]
     plates = [(replace(plan, region=plan.region.sharing(shared, x)), none) for x in rivals]
     done = 0
     for count in _RIVALS:
@@ -70,7 +79,7 @@ def propose_plate(
 def _rivals(
     acquisition: AcquisitionFunction, plan: SearchPlan, room: int, shared: list[int], avoid: Tensor
 ) -> Tensor:
-    """Promising points that differ in the shared inputs, and have `room` for more if any have."""
+    """Points, the most promising first, whose plates have `room` for more if any have."""
     region, pool = plan.region, plan.region.points
     if pool is not None:
         pool = pool[~region.is_among(pool, avoid)]
@@ -82,5 +91,17 @@ def _rivals(
         pool = draw_candidates(region, _POOL)
         scouts = propose(acquisition, plan, min(_SCOUTS, room), avoid=avoid, distinct=True)
     values = acquisition(pool.unsqueeze(1)).nan_to_num(-torch.inf)
-    points = torch.cat([scouts, pool[values.argsort(descending=True)]])
-    return points[first_of_each(points[:, shared])][: _RIVALS[0]]
+    return torch.cat([scouts, pool[values.argsort(descending=True)]])
+
+
+def _moved(points: Tensor, region: Region, shared: Sequence[int], tried: Tensor) -> Tensor:
+    """Those of the points that move the most of the shared inputs that have never been varied.
+
+    However many wells a plate has, it tells nothing of what they share. A model takes such an input
+    to matter no more than the others, and may stay near its first value for plate after plate.
+    """
+    moves = torch.zeros_like(points[:, 0])
+    for j in (j for j in shared if len(tried[:, j].unique()) == 1):
+        least = 0 if j in region.unordered else _FIRST_MOVE * region.width[j]
+        moves += (points[:, j] - tried[0, j]).abs() > least
+    return points[moves == moves.max()]

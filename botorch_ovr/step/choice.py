@@ -59,7 +59,7 @@ def choose_points(
         if shared and len(points):
             plan = replace(plan, region=plan.region.sharing(shared, points[0].to(plan.hints)))
         search = (
-            partial(propose_plate, shared=shared)
+            partial(propose_plate, shared=shared, tried=torch.cat([data.X, pending.to(data.X)]))
             if shared and q > 1 and not len(points)
             else propose
         )

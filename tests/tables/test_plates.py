@@ -53,7 +53,7 @@ def test_the_shared_value_is_that_of_the_best_whole_batch():
     acquisition = OVR(model, optimal_inputs=[[0, 0.2], [0, 0.2], [0, 0.5], [0, 0.8]])
     with seeded(0):
         plan = acquisition.prepare_search(region_of(space))
-        plate = propose_plate(acquisition, plan, 3, [0], avoid=X, distinct=True)
+        plate = propose_plate(acquisition, plan, 3, [0], tried=X, avoid=X, distinct=True)
     best = choices.view(2, 3, 2)[acquisition(choices.view(2, 3, 2)).argmax()]
     assert acquisition(choices.unsqueeze(1)).argmax() < 3 and best[0, 0] > 0
     assert sorted(plate.tolist()) == best.tolist() and acquisition.X_pending is None
@@ -64,6 +64,14 @@ def test_a_plate_goes_where_the_outcome_is_good():
     plate = suggest(book, book["yield"], space=SPACE, q=4, shared=["rate", "Solvent"], seed=0)
     assert plate.rate.nunique() == 1 and 1e-3 < plate.rate[0] < 1e-2
     assert set(plate.solvent) == {"ethanol"} and plate.heat.nunique() == 4
+
+
+def test_the_second_plate_moves_what_the_first_could_not_vary():
+    space = SearchSpace.named({"dose": range(9), "heat": Range(0, 100, step=5), "oven": ["a", "b"]})
+    book = pd.DataFrame({"dose": [0, 2, 6, 8], "heat": 50, "oven": "a"})
+    y = -((book.dose - 4.0) ** 2)
+    plate = suggest(book, list(y), space=space, q=2, shared=["heat", "oven"], seed=0)
+    assert (abs(plate.heat - 50) > 30).all() and set(plate.oven) == {"b"}
 
 
 def test_a_plate_is_filled_if_any_value_has_room():
