@@ -16,6 +16,8 @@ _NO_VALUE = {"na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
 _TRUTH = {"true": 1.0, "false": 0.0}
 # A spreadsheet stores what it shows as 74% as 0.74, and a yield may be a little over 100%.
 _LARGEST_FRACTION = 2
+# East Asian keyboards type wide digits. Unicode's own normalisation would also read 10² as 102.
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 
 
 def _pattern(point: str, separators: str) -> re.Pattern[str]:
@@ -68,7 +70,7 @@ def read_numbers(
 
 def _cleaned(text: str) -> str:
     # A spreadsheet marks a number as text with a leading apostrophe.
-    text = " ".join(trimmed(text).lower().split()).removeprefix("'")
+    text = " ".join(trimmed(text).translate(_NARROW).lower().split()).removeprefix("'")
     return text.replace("−", "-").replace("–", "-").replace("’", "'")
 
 
