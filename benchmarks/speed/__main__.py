@@ -10,7 +10,7 @@ from functools import partial
 import torch
 from botorch.acquisition.utils import get_optimal_samples
 
-from benchmarks.speed import beyond, calls, memory
+from benchmarks.speed import beyond, calls, memory, plates
 from benchmarks.speed.problems import OTHERS, PLAIN, Problem
 from benchmarks.speed.sampler import share_of_maxima_found
 from benchmarks.speed.steps import METHODS, NUM_OPTIMA, step
@@ -90,6 +90,7 @@ SECTIONS: dict[str, Callable[[int], Rows]] = {
     "call": _calls,
     "trial": _trials,
     "memory": _memory,
+    "plates": lambda repeats: plates.rows(),
     "step": partial(_steps, PLAIN, METHODS),
     "models": partial(_steps, OTHERS, ("LogEI", "OVR")),
     "sampler": _sampler,
