@@ -1,6 +1,6 @@
 """The named studies. A new study is one more entry here."""
 
-from benchmarks.regret import fidelities, hartmann6, stopping
+from benchmarks.regret import calibration, earlier, fidelities, hartmann6, stopping
 from benchmarks.regret.engineering.studies import STUDIES as _ENGINEERING
 from benchmarks.regret.field.studies import STUDIES as _FIELD
 from benchmarks.regret.harness.study import Study

@@ -22,7 +22,7 @@ from botorch_ovr.acquisition.value import Value
 from botorch_ovr.goal.goal import Goal
 from botorch_ovr.model.fit import is_private
 from botorch_ovr.posterior.latent_gp import LatentGP, Route
-from botorch_ovr.search.proposal import QUICK, SearchPlan
+from botorch_ovr.search.proposal import PATIENT, QUICK, SearchPlan
 from botorch_ovr.space.region import Region
 from botorch_ovr.theory import regularization_schedule
 
@@ -159,7 +159,7 @@ class VarianceReduction(AcquisitionFunction):
             return SearchPlan(region, starts)
         starts = torch.cat([starts, self._improvement_term.starts(region)])
         differences = self._parts.suits_differences(int(region.continuous.sum()))
-        return SearchPlan(region, starts, QUICK, differences)
+        return SearchPlan(region, starts, QUICK if gp.num_outputs == 1 else PATIENT, differences)
 
     def _starts(self) -> Tensor:
         return self.optimal_inputs.unique(dim=0)

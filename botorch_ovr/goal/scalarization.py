@@ -11,7 +11,6 @@ from botorch_ovr.goal.goal import Goal
 _POWER = 12
 # How far an inferred reference point lies beyond the front, as a share of the front's extent.
 _REFERENCE_MARGIN = 0.1
-_WIDE_QUANTILE = 0.1
 # Penalty values would drag a wide reference point so far off that only the ends of a front count.
 _WIDEST = 10.0
 
@@ -23,7 +22,7 @@ class Scalarizations:
         goal: What is sought.
         count: P.
         sample: `S x n x m`, plausible latent outputs across the space, which set the scales.
-        wide: Also keep an inferred reference point behind most of the sample. One that is near a
+        wide: Also keep an inferred reference point behind the whole sample. One that is near a
             short front would hide all that could lengthen it.
     """
 
@@ -87,7 +86,7 @@ def _frame(
     if reference is None:
         reference = nadir - _REFERENCE_MARGIN * torch.maximum(ideal - nadir, least)
         if wide:
-            poor = gains.flatten(0, 1).quantile(_WIDE_QUANTILE, dim=0)
+            poor = gains.amin((0, 1))
             reference = reference.minimum(poor.maximum(reference - _WIDEST * spread))
     return reference, torch.maximum(ideal - reference, _REFERENCE_MARGIN * least)
 

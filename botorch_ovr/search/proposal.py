@@ -22,6 +22,8 @@ _BEST_ELSEWHERE = 8
 
 THOROUGH = Effort(candidates=512, starts=8, steps=40, tolerance=1e-7)
 QUICK = Effort(candidates=128, starts=4, steps=16, tolerance=1e-3, moves=6)
+# Limits and fronts make narrow ridges, along which a quick climb stops short.
+PATIENT = Effort(candidates=256, starts=6, steps=40, tolerance=1e-6, moves=6)
 
 
 @dataclass(frozen=True)
