@@ -19,6 +19,7 @@ from botorch_ovr.model.fit import shares_of
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.space.search_space import space_of
 from botorch_ovr.step.aims import Aims, Limit
+from botorch_ovr.step.hosted import model_of_fold
 from botorch_ovr.step.prediction import predict_outcomes
 from botorch_ovr.step.stepper import Stepper
 
@@ -104,10 +105,13 @@ class OwnSurrogate(Surrogate):
         """The medians, and the variances that give the same width as our 95% intervals.
 
         Ax draws an interval alike on both sides, so one that ends at a penalty has the width of its
-        good side. With `fold`, from a new fit to that part of the data.
+        good side. With `fold`, from that part of the data. As in Ax, the hyperparameters stay.
         """
-        refitted = {} if fold is None else dict(self._fitted(fold))
-        model = self._joined(self._models | refitted)
+        models = dict(self._models)
+        for j, metric in enumerate(self._metrics):
+            if fold is not None and metric in models:
+                models[metric] = model_of_fold(models[metric], fold.outcome(j))
+        model = self._joined(models)
         noise = X.new_full((len(X), model.num_outputs), torch.nan)
         median, lower, upper = predict_outcomes(
             model, X, noise if use_posterior_predictive else None
@@ -119,16 +123,14 @@ class OwnSurrogate(Surrogate):
                 half[:, j] = (good - median).abs().where(bad == penalty.value, half)[:, j]
         return median.cpu(), torch.diag_embed((half / _SIGMAS).square()).cpu()
 
-    def _fitted(
-        self, data: Observations, failed: Tensor | bool = False
-    ) -> Iterator[tuple[str, Model]]:
+    def _fitted(self, data: Observations, failed: Tensor) -> Iterator[tuple[str, Model]]:
         assert data.Yvar is not None
         for group, stepper in self._steppers.items():
             columns = self._columns(group)
             its_data = replace(data, Y=data.Y[:, columns], Yvar=data.Yvar[:, columns])
             its_data = its_data[~its_data.Y.isnan().all(-1) | failed]
             # The chances of all models are multiplied, so only the first hears of the failures.
-            failed = False
+            failed = torch.zeros_like(failed)
             if stepper.without_penalties(its_data, warn=False).has_every_outcome:
                 joint = stepper.fit(its_data, private=True)
                 yield from zip(group, getattr(joint, "models", [joint]), strict=True)

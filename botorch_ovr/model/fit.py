@@ -1,6 +1,6 @@
 """What a fit knows, as one value that its BoTorch model carries."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -43,6 +43,13 @@ class OutcomeFit:
         if theta is None:
             theta = most_probable(Rows.of(data, inputs, scale, directed=maximize is not None))
         return cls(data, inputs, scale, maximize, theta)
+
+    def given(self, data: Observations) -> "OutcomeFit":
+        """On a part of the rows, with the hyperparameters that all of them have taught."""
+        Yvar = None if self.data.Yvar is None else data.Yvar
+        other = replace(self, data=replace(data, Yvar=Yvar))
+        vars(other)["samples"] = self.samples
+        return other
 
     @cached_property
     def samples(self) -> tuple[Array, Array] | None:

@@ -10,8 +10,8 @@ from torch import Tensor
 from botorch_ovr._seeding import seeded
 from botorch_ovr.goal.feasibility import Constraints
 from botorch_ovr.goal.goal import read_goal
-from botorch_ovr.model.fit import Fit
-from botorch_ovr.model.gp import carrying
+from botorch_ovr.model.fit import Fit, shares_of
+from botorch_ovr.model.gp import carrying, model_of
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.model.success import Success
 from botorch_ovr.posterior.latent_gp import LatentGP
@@ -24,6 +24,14 @@ def knowing_failures(model: Model, data: Observations, region: Region) -> Model:
     """The host's model, which is left as it is, with the chance of success."""
     success = Success.of(data.X, ~data.Y.isfinite().any(-1), region)
     return carrying([copy.copy(model)], Fit(success=success))
+
+
+def model_of_fold(model: Model, fold: Observations) -> Model:
+    """Our model of one outcome, on a part of its rows and without a new fit."""
+    outcome, rows = shares_of(model)[0].outcome, fold.successes
+    if outcome is None or len(rows) == 0:
+        return model
+    return model_of(Fit((outcome.maximize,), outcomes=(outcome.given(rows),)), private=True)
 
 
 def best_row(

@@ -201,11 +201,28 @@ def test_cross_validation_leaves_out_the_trial_that_it_predicts():
 
     client = attach(make_client(), evaluate, line(21))
     ask(client)
-    # Ax has a closed form for one metric, and fits each fold if it is given a selector.
+    # Ax has a closed form for one metric, and asks for each fold if it is given a selector.
     for options in ({}, {"test_selector": lambda observation: True}):
         folds = cross_validate(adapter_of(client), **options)
         (odd,) = (fold for fold in folds if fold.observed.features.parameters["x"] == 0.5)
         assert odd.predicted.means[0] == pytest.approx(math.exp(1.5), abs=2)
+
+
+def test_the_folds_of_several_metrics_have_intervals_that_fit_their_errors():
+    def evaluate(point):
+        noise = torch.randn(2).tolist()
+        return {"loss": 5 * point["x"] + 0.3 * noise[0], "size": 50 * point["x"] + 4 * noise[1]}
+
+    client = attach(make_client(outcome_constraints=["size <= 40"]), evaluate, line(20))
+    ask(client)
+    folds = cross_validate(adapter_of(client), use_posterior_predictive=True)
+    for name in ("loss", "size"):
+        squares = [
+            (fold.predicted.means_dict[name] - fold.observed.data.means_dict[name]) ** 2
+            / fold.predicted.covariance_matrix[name][name]
+            for fold in folds
+        ]
+        assert 0.5 < sum(squares) / len(squares) < 1.5
 
 
 def test_the_best_trial_meets_the_outcome_constraints_and_may_lie_on_a_parameter_constraint():
