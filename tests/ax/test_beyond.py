@@ -244,7 +244,13 @@ def _weighted_sum(client):
 
 
 def _objectives(client):
-    return two_objectives(["speed >= -11", "error <= 0.16", "mass <= 0.5"], client=client)
+    def evaluate(point):
+        # Ax's JSON keeps whole numbers exactly. A lost digit may tip a near tie along a front.
+        return {name: float(round(100 * value)) for name, value in trade_off(point).items()}
+
+    limits = ["speed >= -1100", "error <= 16", "mass <= 50"]
+    client = make_client(objective="speed, -error", outcome_constraints=limits, client=client)
+    return attach(client, evaluate, line(11))
 
 
 def _fidelity(client):
