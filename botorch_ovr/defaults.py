@@ -7,8 +7,7 @@ from typing import Any
 # Keyword arguments of `ROVR`. docs/regret.md measures them.
 ACQUISITION_SETTINGS: Mapping[str, Any] = MappingProxyType(
     {
-        # Smooth problems do best near 0.4, and rough or noisy ones near 1.
-        "temperature": 0.7,
+        "temperature": "auto",
         # The lookahead alone samples beside the optimum, so its evaluated points are poor.
         "harvest": 0.6,
         # Otherwise the few optima in unexplored regions have so large a σ that they decide.
@@ -31,7 +30,9 @@ SETTINGS_BY_GOAL: Mapping[str, Mapping[str, Any]] = MappingProxyType(
     {
         "plain": ACQUISITION_SETTINGS,
         "constraints": _SEVERAL_OUTCOMES,
-        "objectives": _SEVERAL_OUTCOMES,
+        # Beside the exact gain in hypervolume the lookahead adds nothing, and the optima only
+        # start the search.
+        "objectives": MappingProxyType({**_SEVERAL_OUTCOMES, "harvest": 1.0}),
         "fidelities": MappingProxyType({"temperature": 0.4, "c": 1e-4, "num_optima": 32}),
     }
 )

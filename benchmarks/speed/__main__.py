@@ -44,6 +44,11 @@ def _trials(repeats: int) -> Rows:
         yield f"after {case.size:,} trials", _ratios(seconds)
 
 
+def _intervals(repeats: int) -> Rows:
+    for case in calls.INTERVALS:
+        yield str(case), _ratios(interleaved(calls.intervals(case), min(repeats, 5)))
+
+
 def _steps(problems: Mapping[str, Callable[[], Problem]], methods: tuple[str, ...], n: int) -> Rows:
     for name, make in problems.items():
         yield name, _ratios(interleaved({m: ready(partial(step, m, make())) for m in methods}, n))
@@ -89,6 +94,7 @@ def _memory(repeats: int) -> Rows:
 SECTIONS: dict[str, Callable[[int], Rows]] = {
     "call": _calls,
     "trial": _trials,
+    "intervals": _intervals,
     "memory": _memory,
     "plates": lambda repeats: plates.rows(),
     "step": partial(_steps, PLAIN, METHODS),

@@ -4,27 +4,27 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from botorch.acquisition import FixedFeatureAcquisitionFunction, PosteriorMean
+import torch
+from botorch.acquisition import qMultiFidelityMaxValueEntropy
 from botorch.acquisition.cost_aware import InverseCostWeightedUtility
-from botorch.acquisition.knowledge_gradient import qMultiFidelityKnowledgeGradient
 from botorch.acquisition.multi_objective.logei import qLogNoisyExpectedHypervolumeImprovement
 from botorch.acquisition.multi_objective.parego import qLogNParEGO
 from botorch.acquisition.utils import project_to_target_fidelity
 from botorch.fit import fit_gpytorch_mll
 from botorch.models import SingleTaskGP, SingleTaskMultiFidelityGP
-from botorch.optim import optimize_acqf
+from botorch.models.cost import AffineFidelityCostModel
 from botorch.test_functions.multi_fidelity import AugmentedHartmann
 from botorch.test_functions.multi_objective import DTLZ2
 from gpytorch.mlls import ExactMarginalLogLikelihood
 from torch import Tensor
 
-from benchmarks.regret import fidelities
-from benchmarks.regret.botorch_step import EFFORT, default_gp, next_point
+from benchmarks.regret.botorch_step import default_gp, next_point
 from benchmarks.regret.functions import sobol, unit_cube
 from benchmarks.speed.timing import Task, ready
-from botorch_ovr import MultiObjectiveOVR
+from botorch_ovr import MultiFidelityOVR, MultiObjectiveOVR
+from botorch_ovr.defaults import SETTINGS_BY_GOAL
 
-_OBJECTIVES: dict[str, Any] = {"temperature": 0.7, "c": 1e-4, "num_optima": 64}
+_COST = AffineFidelityCostModel({-1: 0.8}, fixed_cost=0.2).double()
 SIZE = 40
 
 
@@ -39,7 +39,7 @@ def cases() -> Iterator[tuple[str, dict[str, Task]]]:
         }
         builds = {name: partial(build, prune_baseline=True) for name, build in builds.items()}
         builds["MultiObjectiveOVR"] = partial(
-            MultiObjectiveOVR, model, unit_cube(X), ref_point=ref, **_OBJECTIVES
+            MultiObjectiveOVR.tuned, model, unit_cube(X), ref_point=ref
         )
         if count == 6:  # one step of it would outlast the whole study
             del builds["qLogNEHVI"]
@@ -49,10 +49,11 @@ def cases() -> Iterator[tuple[str, dict[str, Task]]]:
     Y = AugmentedHartmann(negate=True)(X).unsqueeze(-1)
     for model in (SingleTaskGP(X, Y), SingleTaskMultiFidelityGP(X, Y, data_fidelities=[6])):
         fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
-        builds = {"MF-KG": partial(_knowledge_gradient, model, X)} | {
-            m.name: partial(fidelities.acquisition, m, model, X)
-            for m in fidelities.METHODS
-            if m.rule != "ROVR"
+        ours: dict[str, Any] = {"target_fidelities": {6: 1.0}, "cost_model": _COST}
+        ours |= SETTINGS_BY_GOAL["fidelities"]
+        builds = {
+            "MF-MES": partial(_entropy_search, model, X),
+            "MultiFidelityOVR": partial(MultiFidelityOVR, model, unit_cube(X), **ours),
         }
         yield type(model).__name__, _steps(builds, model, X)
 
@@ -65,13 +66,11 @@ def _steps(builds: dict[str, partial], model: SingleTaskGP, X: Tensor) -> dict[s
     return {name: ready(partial(step, build)) for name, build in builds.items()}
 
 
-def _knowledge_gradient(model: SingleTaskGP, X: Tensor) -> qMultiFidelityKnowledgeGradient:
-    last = X.shape[1] - 1
-    at_target = FixedFeatureAcquisitionFunction(PosteriorMean(model), last + 1, [last], [1.0])
-    _, best_mean = optimize_acqf(at_target, unit_cube(X[:, :last]), **EFFORT)
-    return qMultiFidelityKnowledgeGradient(
+def _entropy_search(model: SingleTaskGP, X: Tensor) -> qMultiFidelityMaxValueEntropy:
+    dim = X.shape[1]
+    return qMultiFidelityMaxValueEntropy(
         model,
-        current_value=best_mean,
-        cost_aware_utility=InverseCostWeightedUtility(fidelities.COST),
-        project=partial(project_to_target_fidelity, target_fidelities={last: 1.0}, d=last + 1),
+        torch.rand(1000, dim, dtype=X.dtype),
+        cost_aware_utility=InverseCostWeightedUtility(_COST),
+        project=partial(project_to_target_fidelity, target_fidelities={dim - 1: 1.0}, d=dim),
     )

@@ -10,11 +10,14 @@ from botorch.test_functions import Levy
 
 from benchmarks.regret.field.hosts import Optuna, OptunaStudy
 from benchmarks.regret.field.landscape import Category, Input, Integer, Point, Real
-from benchmarks.regret.field.ours import Sampler, space_arguments
+from benchmarks.regret.field.ours import as_table, named_space, space_arguments
 from benchmarks.speed.timing import Task
-from botorch_ovr import SearchSpace, suggest
+from botorch_ovr import SearchSpace, best_points, suggest
+from botorch_ovr.optuna import OVRSampler
 
 _GP_SAMPLER = Optuna("GPSampler")
+
+Sampler = Callable[[Sequence[Input], int], OptunaStudy]
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,8 @@ CALLS = (
     Case(100, 3, categories=(200,)),
     Case(500, 4, integers=2, categories=(10, 10)),
 )
-TRIALS = tuple(Case(size, 6) for size in (50, 200, 1000))
+TRIALS = tuple(Case(size, 6) for size in (50, 200, 400, 1000))
+INTERVALS = tuple(case for case in CALLS if case.size == 100)
 
 
 def first_calls(case: Case) -> dict[str, Task]:
@@ -78,15 +82,31 @@ def further_trials(case: Case) -> dict[str, Task]:
     def trial(study: OptunaStudy) -> None:
         study.tell(case.losses(study.ask(1)))
 
-    def task(method: Optuna | Sampler) -> Task:
+    def task(method: Sampler) -> Task:
         study = _study(method, case, seed=0)
         trial(study)
         return lambda seed: partial(trial, study)
 
-    return {"GPSampler": task(_GP_SAMPLER), "OVRSampler": task(Sampler())}
+    return {"GPSampler": task(_GP_SAMPLER), "OVRSampler": task(_ours)}
 
 
-def _study(method: Optuna | Sampler, case: Case, seed: int) -> OptunaStudy:
+def intervals(case: Case) -> dict[str, Task]:
+    def task(call: Callable[..., object], **options: bool) -> Task:
+        def prepared(seed: int) -> Callable[[], object]:
+            X, Y = case.data(seed)
+            table, space = as_table(case.inputs, X), named_space(case.inputs)
+            return partial(call, table, Y, space=space, maximize=False, progress=False, **options)
+
+        return prepared
+
+    return {"suggest": task(suggest), "best_points": task(best_points, predict=True)}
+
+
+def _ours(inputs: Sequence[Input], seed: int) -> OptunaStudy:
+    return OptunaStudy(inputs, OVRSampler(seed=seed))
+
+
+def _study(method: Sampler, case: Case, seed: int) -> OptunaStudy:
     study = method(case.inputs, seed)
     study.start(*case.data(seed))
     return study

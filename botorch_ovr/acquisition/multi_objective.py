@@ -15,7 +15,7 @@ from botorch_ovr.acquisition.criterion import Form
 from botorch_ovr.acquisition.improvement_term import ImprovementTerm, check_harvest
 from botorch_ovr.acquisition.incumbent import best_observed
 from botorch_ovr.acquisition.noise import ObservationNoise
-from botorch_ovr.acquisition.optima_sampler import OptimaSampler
+from botorch_ovr.acquisition.optima_sampler import OptimaSampler, Temperature
 from botorch_ovr.defaults import SETTINGS_BY_GOAL
 from botorch_ovr.goal.feasibility import Constraints
 from botorch_ovr.goal.goal import read_pareto_goal
@@ -53,7 +53,7 @@ class MultiObjectiveOVR(VarianceReduction):
         space: SearchSpace | None = None,
         optimal_inputs: Tensor | None = None,
         num_optima: int = 64,
-        temperature: float = 1.0,
+        temperature: Temperature = 1.0,
         maximize: bool | Sequence[bool] = True,
         constraints: Constraints | None = None,
         X_pending: Tensor | None = None,
@@ -80,7 +80,7 @@ class MultiObjectiveOVR(VarianceReduction):
             best = best_observed(goal, sampler.region) if harvest else None
             if best is not None:
                 self._improvement_term = ImprovementTerm(
-                    harvest, read, best, temperature, draw_seed()
+                    harvest, read, best, sampler.temperature, draw_seed()
                 )
             self._keep_optima(goal, sampler.optima(goal, best), X_pending)
 

@@ -1,7 +1,7 @@
 """Where an acquisition function's optima come from: the sampler, or the user."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import torch
 from botorch.exceptions import InputDataError
@@ -15,6 +15,12 @@ from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.sampling.optima import draw_optima, groups_of_draws, pick_optima
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import SearchSpace, region_of, resolve_space
+
+Temperature = float | Literal["auto"]
+
+# Smooth problems do best with cool paths, and rough or noisy ones with those of the posterior.
+# That is reached where the noise's σ is this share of the outcomes'.
+_COOLEST, _NOISY = 0.7, 0.2
 
 
 class WeighedOptima(NamedTuple):
@@ -37,10 +43,12 @@ class OptimaSampler:
         space: SearchSpace | None,
         optimal_inputs: Any,
         num_optima: int,
-        temperature: float,
+        temperature: Temperature,
     ) -> None:
         self._count = check_count("num_optima", num_optima, most=MAX_OPTIMA)
-        self._temperature = check_number("temperature", temperature)
+        self.temperature = (
+            1.0 if _is_auto(temperature) else check_number("temperature", temperature)
+        )
         self._given = optimal_inputs
         self._fixed: Mapping[int, float] = {}
         self.space: Region | None = None
@@ -50,6 +58,8 @@ class OptimaSampler:
             self.gp = LatentGP(model, self.space.bounds, "bounds" if space is None else "space")
         else:
             self.gp = LatentGP(model, self._given_points(None), "optimal_inputs")
+        if _is_auto(temperature):
+            self.temperature = _temperature_for_the_noise(self.gp)
 
     def fix(self, values: Mapping[int, float]) -> None:
         """Hold these inputs of every optimum at these values."""
@@ -69,7 +79,7 @@ class OptimaSampler:
             assert region is not None
             if incumbents is not None:
                 return self._rough_optima(goal, region, incumbents)
-            optima = draw_optima(goal, region, self._count, self._temperature)
+            optima = draw_optima(goal, region, self._count, self.temperature)
             return WeighedOptima(optima.inputs, optima.members)
         inputs, members = self._given_points(self.gp.dim), self.gp.num_members
         for j, value in self._fixed.items():
@@ -87,7 +97,7 @@ class OptimaSampler:
 
     def _rough_optima(self, goal: Goal, region: Region, incumbents: Tensor) -> WeighedOptima:
         groups, direction = [], goal.objectives[0].direction
-        for draws in groups_of_draws(goal, self._count, self._temperature):
+        for draws in groups_of_draws(goal, self._count, self.temperature):
             draws.pin(incumbents[:1])
             optima = pick_optima(draws, goal, region, incumbents)
             rise = (optima.latent - draws.at(incumbents[:1])[:, 0]) @ direction / direction.norm()
@@ -104,3 +114,21 @@ class OptimaSampler:
         inputs = as_points("optimal_inputs", points, dim)
         check_count("The number of rows of optimal_inputs", len(inputs), most=MAX_OPTIMA)
         return inputs
+
+
+def _is_auto(temperature: Any) -> bool:
+    return isinstance(temperature, str) and temperature == "auto"
+
+
+def _temperature_for_the_noise(gp: LatentGP) -> float:
+    """By the noise that the model has found or been told, in its noisiest output."""
+    X = gp.train_X[-256:]
+    if len(X) < 2:
+        return _COOLEST
+    shares = []
+    for process in (block.process for block in gp.blocks):
+        noise = process.noise(X.unsqueeze(1)).diagonal(dim1=-2, dim2=-1).flatten(end_dim=-2).mean(0)
+        shares.append(
+            (noise / (noise + process.mean(X).mean(0).var(0))).nan_to_num(0.0).max().item()
+        )
+    return float(_COOLEST + (1 - _COOLEST) * min(1.0, max(shares) ** 0.5 / _NOISY))

@@ -16,7 +16,7 @@ from botorch_ovr.acquisition.criterion import Form
 from botorch_ovr.acquisition.improvement_term import ImprovementTerm, check_harvest
 from botorch_ovr.acquisition.incumbent import best_observed
 from botorch_ovr.acquisition.noise import ObservationNoise
-from botorch_ovr.acquisition.optima_sampler import OptimaSampler
+from botorch_ovr.acquisition.optima_sampler import OptimaSampler, Temperature
 from botorch_ovr.defaults import SETTINGS_BY_GOAL
 from botorch_ovr.goal.feasibility import Constraints
 from botorch_ovr.goal.goal import read_goal
@@ -38,7 +38,8 @@ class OVR(VarianceReduction):
             all its members; given `M x E x d`, each member scores its own.
         num_optima: M, the number of optima to sample.
         temperature: Paths are `mean + temperature * (draw - mean)`. Below 1 the search is
-            greedier, and the regret theorem no longer applies.
+            greedier, and the regret theorem no longer applies. `"auto"` is 0.7 for a model without
+            noise, and rises to 1 where the noise's σ is a fifth of the outcomes'.
         maximize: False seeks the minimum.
         posterior_transform: Turns several outputs into one weighted sum.
         X_pending: `p x d` points that are being evaluated.
@@ -70,7 +71,7 @@ class OVR(VarianceReduction):
         space: SearchSpace | None = None,
         optimal_inputs: Tensor | None = None,
         num_optima: int = 64,
-        temperature: float = 1.0,
+        temperature: Temperature = 1.0,
         maximize: bool = True,
         posterior_transform: PosteriorTransform | None = None,
         X_pending: Tensor | None = None,
@@ -95,7 +96,7 @@ class OVR(VarianceReduction):
             best = best_observed(goal, sampler.region) if contrast or harvest else goal.gp.train_X
             if harvest:
                 self._improvement_term = ImprovementTerm(
-                    harvest, read, best, temperature, draw_seed()
+                    harvest, read, best, sampler.temperature, draw_seed()
                 )
             optima = sampler.optima(goal, best if harvest else None)
             self._keep_optima(goal, optima, X_pending, best[:1] if contrast else None)
@@ -122,7 +123,7 @@ class ROVR(OVR):
         space: SearchSpace | None = None,
         optimal_inputs: Tensor | None = None,
         num_optima: int = 64,
-        temperature: float = 1.0,
+        temperature: Temperature = 1.0,
         maximize: bool = True,
         posterior_transform: PosteriorTransform | None = None,
         X_pending: Tensor | None = None,

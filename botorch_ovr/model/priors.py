@@ -57,7 +57,7 @@ class NoisePrior:
 
 NOISE = NoisePrior()
 # The variance of the main effects, as a multiple of that of the interactions.
-MAIN_EFFECTS = Hyperprior(mode=1.0, width=1.5, lower=1e-4, upper=1e3)
+MAIN_EFFECTS = Hyperprior(mode=3.0, width=1.5, lower=1e-4, upper=1e3)
 # BoTorch fixes this at 1, which is far too small for a function with steep sides.
 OUTPUTSCALE = Hyperprior(mode=1.0, width=2.0, lower=1e-2, upper=1e4)
 # The σ of a log lengthscale about the mean of all. It keeps a few points from declaring an input

@@ -54,18 +54,16 @@ def _best(goal: Goal, region: Region, count: int, probability: float) -> tuple[T
 
 
 def _unless_doubtful(point: Tensor, goal: Goal, region: Region) -> Tensor:
-    """`1 x d`: the point, or the best row if the model is not sure enough that it is beaten.
+    """`1 x d`: the point, or the row of best mean unless the model is sure that it is beaten.
 
     The more its outcomes had to be warped, the less a function is like a GP, and the more often
     the peak of the mean is an artefact.
     """
     gp, (objective,) = goal.gp, goal.objectives
-    Y, inside = gp.train_Y, region.contains(gp.train_X)
-    if Y is None or not gp.bent[0] or not inside.any():
+    X = gp.train_X[region.contains(gp.train_X)]
+    if not gp.bent[0] or len(X) == 0:
         return point
-    X, group = gp.train_X[inside].unique(dim=0, return_inverse=True)
-    gains = Y[inside, 0] * objective.sign * objective.weights
-    row = X[(gains.new_zeros(len(X)).index_add(0, group, gains) / group.bincount()).argmax()]
+    row = X[objective.rank(gp.mean(X)).argmax()]
     pair = torch.cat([point, row.unsqueeze(0)])
     process = gp.blocks[0].process
     covariance, leads = process.anchored(point)(pair.unsqueeze(0))[0][:, 0], process.mean(pair)

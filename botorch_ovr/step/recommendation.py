@@ -39,8 +39,8 @@ def recommend(
 
     With a nonlinear outcome transform such as `Log`, it is the point of best posterior median. A
     model from `fit_gp` is averaged over its plausible hyperparameters, and no point is returned
-    that it expects to fail. If it had to warp the outcomes, the best evaluated point is returned
-    unless it is clearly beaten.
+    that it expects to fail. If it had to warp the outcomes, the evaluated point of best mean is
+    returned unless it is clearly beaten.
 
     Args:
         model: A fitted model with a Gaussian posterior.

@@ -22,6 +22,7 @@ from botorch_ovr.space.search_space import SearchSpace, region_of
 from botorch_ovr.step.aims import Aims
 from botorch_ovr.step.choice import choose_points
 from botorch_ovr.step.design import design_points
+from botorch_ovr.step.earlier import comparable
 from botorch_ovr.step.prediction import Prediction, predict_outcomes
 from botorch_ovr.step.recommendation import distinct_trade_offs, recommend, recommend_pareto
 
@@ -104,7 +105,7 @@ class Stepper:
             return design_points(region_of(space), q, torch.cat(taken), shared)
         iteration = len(data) + len(pending) + 1
         fit = self._fitter.step if warm else self._fitter.fresh
-        model = fit(data, private=self._holds_the_model)
+        model = fit(self._comparable(data), private=self._holds_the_model)
         begin("Choosing points", q)
         acquisition = self._acquisition(
             model,
@@ -123,6 +124,11 @@ class Stepper:
             shared=shared,
         )
 
+    def _comparable(self, data: Observations) -> Observations:
+        measured = self.without_penalties(data)
+        rows = comparable(measured, self._region, self.aims.maximize)
+        return data if rows is measured else rows
+
     def binding(self, data: Observations) -> Observations:
         """The rows without the failures that bar no point, as they were accidents."""
         failed = ~data.Y.isfinite().any(-1)
@@ -132,7 +138,7 @@ class Stepper:
 
     def replay(self, steps: Iterable[Observations]) -> None:
         """Continue as if `propose` had been called with each of these."""
-        self._fitter.replay(filter(self.can_model, steps))
+        self._fitter.replay(map(self._comparable, filter(self.can_model, steps)))
 
     def can_model(self, data: Observations) -> bool:
         return self.without_penalties(data).has_every_outcome
@@ -161,7 +167,8 @@ class Stepper:
 
     def recommend(self, data: Observations, model: Model | None = None) -> Tensor:
         """One row for one objective, and the Pareto set for several. `model` is from `fit`."""
-        model = self.fit(data) if model is None else model
+        rows = self._comparable(data)
+        model = self.fit(rows) if model is None or rows is not data else model
         begin("Finding the best points")
         options = self.aims.arguments(data.X)
         options["feasible_probability"] = self.aims.feasible_probability

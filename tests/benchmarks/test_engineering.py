@@ -5,10 +5,10 @@ import pytest
 from scipy.optimize import differential_evolution
 
 from benchmarks.regret.engineering import campaign
-from benchmarks.regret.engineering.problems import REPORTED, STARTING_POINTS, TUNING
+from benchmarks.regret.engineering.problems import REPORTED, STARTING_POINTS, TUNING, WITH_AX
 from benchmarks.regret.studies import STUDIES
 
-PROBLEMS = {problem.name: problem for problem in (*TUNING, *REPORTED)}
+PROBLEMS = {problem.name: problem for problem in (*TUNING, *WITH_AX, *REPORTED)}
 
 
 @pytest.mark.parametrize("name", [name for name, p in PROBLEMS.items() if p.objectives == 1])

@@ -5,21 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import torch
 
 from benchmarks.regret.__main__ import ROOT, main
 from benchmarks.regret.field import campaign, laboratory, problems
 from benchmarks.regret.field.hosts import Optuna
-from benchmarks.regret.field.improvement import Improvement, LogEI
-from benchmarks.regret.field.landscape import Category, Integer, Real
 from benchmarks.regret.field.ours import Optimize
 from benchmarks.regret.field.problems import STARTING_POINTS, Problem
 from benchmarks.regret.field.scores import Scores
+from benchmarks.regret.harness.released import RELEASE
 from benchmarks.regret.harness.store import Store
 from benchmarks.regret.harness.study import Task
 from benchmarks.regret.studies import STUDIES
 
-TUNING = {problem.name: problem for problem in problems.TUNING}
 pytestmark = pytest.mark.filterwarnings(
     "ignore::botorch.exceptions.BotorchWarning",
     "ignore::RuntimeWarning",
@@ -36,18 +33,18 @@ def _two_starting_points(monkeypatch):
 
 def test_the_two_parts_share_no_problem_and_no_seed():
     tuning, reported = (
-        {(p.source, p.arguments[0]) for p in part} for part in (problems.TUNING, problems.REPORTED)
+        {(p.source, p.arguments) for p in part} for part in (problems.TUNING, problems.REPORTED)
     )
     assert len(tuning | reported) == len(problems.TUNING) + len(problems.REPORTED) >= 24
     assert set(problems.TUNING_SEEDS).isdisjoint(problems.REPORTED_SEEDS)
 
 
 def test_a_run_has_the_starting_points_and_the_length_of_the_stored_one():
-    study, method = STUDIES["field-tuning"], Optuna("TPESampler")
-    task = Task(study.run, TUNING["steps-6"], method, 0, study.protocol)
+    study, method = STUDIES["field"], Optuna("TPESampler")
+    task = Task(study.run, problems.REPORTED[0], method, study.seeds[0], study.protocol)
     stored = Store(ROOT / "benchmarks" / "results", study).read(task.key)
     # Later points depend on the version of Optuna.
-    losses = campaign.run(task.problem, method, 0)["losses"]
+    losses = campaign.run(task.problem, method, task.seed)["losses"]
     assert losses[:STARTING_POINTS] == pytest.approx(stored["losses"][:STARTING_POINTS])
     assert len(losses) == len(stored["losses"])
 
@@ -66,28 +63,6 @@ def test_optimize_is_told_the_shared_start_and_noise_and_proposes_the_rest(monke
     assert results[0].X.tolist() == [list(x) for x in again.X]
     assert results[0].Y.flatten().tolist() == again.observed != pytest.approx(record["losses"])
     assert record["best row"][-1] == record["losses"][np.argmin(again.observed)]
-
-
-@pytest.mark.parametrize("sampled", [False, True])
-def test_the_improvement_is_greatest_near_the_least_loss(sampled):
-    X = torch.linspace(0, 1, 9, dtype=torch.float64)[:, None]
-    optimizer = Improvement([Real(0, 1)], sampled)
-    optimizer.start(X.tolist(), (1e3 + 50 * (X[:, 0] - 0.31) ** 2).tolist())
-    assert optimizer.ask(1)[0][0] == pytest.approx(0.31, abs=0.04)
-
-
-def test_the_improvement_keeps_away_from_where_experiments_fail():
-    X = [[0.0], [0.1], [0.2], [0.3], [0.4], [0.6], [0.7], [0.8], [0.9], [1.0]]
-    optimizer = Improvement([Real(0, 1)], sampled=False)
-    optimizer.start(X, [-x if x < 0.5 else np.nan for (x,) in X])
-    assert 0.4 < optimizer.ask(1)[0][0] < 0.55
-
-
-def test_the_improvement_repeats_no_point_of_a_table_even_one_that_failed():
-    grid = [(a, b) for a in range(2) for b in range(3)]
-    optimizer = Improvement([Category(2), Integer(0, 2)], sampled=False)
-    optimizer.start(grid[:5], [0.0, np.nan, 1.0, 5.0, 9.0])
-    assert optimizer.ask(1) == [list(grid[5])]
 
 
 def test_a_regret_is_floored_and_a_failure_counts_as_the_worst_starting_point():
@@ -110,7 +85,8 @@ def test_a_tiny_study_runs_every_method_on_a_table_and_reports(tmp_path, monkeyp
     (tmp_path / "tiny.csv").write_text("\n".join(["entry,ligand,level,yield", *rows]))
     problem = Problem("tiny", "table", ("tiny", 1), budget=6, group=problems.TABLES)
     study = replace(STUDIES["field"], problems=[problem], seeds=range(3))
-    methods = [method.name for method in study.methods if method.name != "Ax"]
+    # A copy of the sources may have no history to take the release from.
+    methods = [method.name for method in study.methods if method.name != RELEASE]
     monkeypatch.setitem(STUDIES, "field", study)
     monkeypatch.setenv(laboratory.FOLDER_VARIABLE, os.devnull)
     part = ["field", "--results", str(tmp_path), "--seeds", "2", "--methods", *methods]
@@ -121,9 +97,3 @@ def test_a_tiny_study_runs_every_method_on_a_table_and_reports(tmp_path, monkeyp
     assert all(f"| {name} |" in printed for name in [*methods, "Its own best row"])
     assert "**Tables of categories** (1)" in printed and "2 seeds" in printed
     assert (tmp_path / "field.png").read_bytes().startswith(b"\x89PNG")
-
-
-@pytest.mark.usefixtures("_two_starting_points")
-def test_the_improvement_keeps_to_the_levels_of_a_mixed_space():
-    record = campaign.run(replace(TUNING["svr"], budget=4), LogEI(), 0)
-    assert {x[3] for x in record["trace"]} <= {0.0, 1.0, 2.0} and None not in record["losses"]

@@ -41,7 +41,8 @@ def test_a_tiny_study_runs_and_reports(name, tmp_path, monkeypatch, capsys):
         assert all(len(record["regret"]) == 2 and min(record["regret"]) >= 0 for record in records)
 
 
-@pytest.mark.parametrize("name", STUDIES)
+# The tuning part is for whoever changes a setting, and no page reports it.
+@pytest.mark.parametrize("name", [name for name in STUDIES if name != "field-tuning"])
 def test_the_stored_results_are_those_of_the_present_settings(name):
     study = STUDIES[name]
     assert set(Store(ROOT / "benchmarks" / "results", study).packed) == {
@@ -53,11 +54,12 @@ def test_a_short_study_of_fidelities_runs_every_method_and_reports(tmp_path, mon
     study = STUDIES["fidelities"]
     study = replace(study, problems=[replace(study.problems[0], budget=4)], seeds=[0, 1])
     monkeypatch.setitem(STUDIES, study.name, study)
+    monkeypatch.setattr("benchmarks.regret.fidelities.MOST_EVALUATIONS", 24)
     main(["run", study.name, "--results", str(tmp_path), "--jobs", "1"])
     main(["report", study.name, "--results", str(tmp_path), "--images", str(tmp_path)])
-    assert "Ratio to MF-MES" in capsys.readouterr().out
+    assert "1 in 100" in capsys.readouterr().out
     runs = [run for runs in Store(tmp_path, study).results().values() for run in runs]
-    assert len(runs) == 6 and all(run["regret"] >= 0 for run in runs)
+    assert len(runs) == 8 and all(run["regret"] >= 0 for run in runs)
 
 
 @pytest.mark.filterwarnings("ignore::botorch.exceptions.InputDataWarning")

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.regret.engineering.problems import Problem
 from benchmarks.regret.evidence import Array
 from benchmarks.regret.field.ours import space_arguments
-from botorch_ovr import ROVR, MultiObjectiveOVR, SearchSpace, suggest
+from botorch_ovr import MultiObjectiveOVR, SearchSpace, suggest
 
 
 @dataclass(frozen=True)
@@ -32,12 +32,12 @@ class Suggest:
 
 
 @dataclass(frozen=True)
-class Alone:
-    name: str = "improvement alone"
+class WithLookahead:
+    name: str = "with the lookahead"
 
     def __call__(self, problem: Problem, seed: int) -> "_Table":
-        kind = MultiObjectiveOVR if problem.objectives > 1 else ROVR
-        return Suggest(options=(("acquisition", partial(kind.tuned, harvest=1.0)),))(problem, seed)
+        acquisition = partial(MultiObjectiveOVR.tuned, harvest=0.6)
+        return Suggest(options=(("acquisition", acquisition),))(problem, seed)
 
 
 class _Table:

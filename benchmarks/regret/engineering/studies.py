@@ -10,7 +10,7 @@ from benchmarks.regret.engineering import problems as sets
 from benchmarks.regret.engineering.campaign import PROTOCOL, run
 from benchmarks.regret.engineering.hosts import AxDefault, GPSampler
 from benchmarks.regret.engineering.laboratory import FRONTS
-from benchmarks.regret.engineering.ours import Alone, Suggest
+from benchmarks.regret.engineering.ours import Suggest, WithLookahead
 from benchmarks.regret.engineering.problems import STARTING_POINTS, Problem
 from benchmarks.regret.evidence import Array
 from benchmarks.regret.harness.study import Named, Record, Results, Study
@@ -74,7 +74,7 @@ def _study(name: str, part: Sequence[Named], seeds: Sequence[int], *others: Name
 
 
 STUDIES = (
-    _study("fronts", (*sets.REPORTED, *FRONTS), sets.REPORTED_SEEDS, Alone()),
+    _study("fronts", (*sets.REPORTED, *FRONTS), sets.REPORTED_SEEDS, WithLookahead()),
     _study("engineering", sets.WITH_AX, sets.AX_SEEDS, AxDefault()),
     _study("engineering-tuning", sets.TUNING, sets.TUNING_SEEDS),
 )

@@ -1,0 +1,64 @@
+"""Earlier campaigns: many rows with another label of an input that the searched part holds fixed.
+
+One model of all rows has one scale and one noise, which the many earlier rows would set. So they
+are brought to the scale of the part's own rows, and only count while they predict those.
+"""
+
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from botorch_ovr.model.fit import Fit, OutcomeFit
+from botorch_ovr.model.gp import model_of
+from botorch_ovr.model.observations import Observations
+from botorch_ovr.posterior.latent_gp import LatentGP
+from botorch_ovr.space.region import Region
+
+# Fewer rows are no campaign, and fewer values of the part's own say nothing of a scale.
+_LEAST_ROWS, _LEAST_VALUES = 10, 3
+# In standard errors of a correlation.
+_LEAST_AGREEMENT = 0.5
+
+
+def comparable(
+    data: Observations, region: Region, maximize: tuple[bool | None, ...]
+) -> Observations:
+    """The rows from which to choose points of the region. Its own stay as they are."""
+    whole = region.whole or region
+    fixed = [j for j in whole.unordered if region.width[j] == 0 < whole.width[j]]
+    if not fixed or len(data) <= _LEAST_ROWS:
+        return data
+    own = (data.X[:, fixed] == region.bounds[0, fixed]).all(-1)
+    campaign = data.X[:, fixed].unique(dim=0, return_inverse=True)[1].masked_fill(own, -1)
+    Y, Yvar = data.Y.clone(), None if data.Yvar is None else data.Yvar.clone()
+    for j, flag in enumerate(maximize):
+        outcome, measured = data.outcome(j), data.Y[:, j].isfinite()
+        ours = outcome[own & measured]
+        if len(ours.Y.unique()) < _LEAST_VALUES:
+            continue
+        for k in campaign[~own].unique():
+            if (rows := (campaign == k) & measured).sum() >= _LEAST_ROWS:
+                slope, offset = _alignment(outcome[rows], ours, fixed, region, flag)
+                Y[rows, j] = slope * Y[rows, j] + offset
+                if Yvar is not None:
+                    Yvar[rows, j] *= slope**2
+    # A value that is set aside is no failure, so its row goes.
+    kept = (Y.isfinite() == data.Y.isfinite()).all(-1)
+    return (
+        data if Y.nan_to_num().equal(data.Y.nan_to_num()) else replace(data, Y=Y, Yvar=Yvar)[kept]
+    )
+
+
+def _alignment(
+    earlier: Observations, ours: Observations, fixed: list[int], region: Region, flag: bool | None
+) -> tuple[Tensor, Tensor]:
+    """The slope and the offset from the earlier values to ours. NaN if they do not agree."""
+    fit = Fit((flag,), outcomes=(OutcomeFit.of(earlier, region, flag),))
+    X = ours.X.clone()
+    X[:, fixed] = earlier.X[0, fixed]
+    gp = LatentGP(model_of(fit, private=True), X)
+    expected, found = gp.to_y(gp.mean(X.to(gp.like)))[:, 0].to(X), ours.Y[:, 0]
+    agreement = torch.stack([expected, found]).corrcoef()[0, 1] * (len(X) - 1) ** 0.5
+    slope = (found.std() / earlier.Y.std()).where(agreement > _LEAST_AGREEMENT, torch.nan)
+    return slope, found.mean() - slope * expected.mean()
