@@ -35,6 +35,7 @@ _MOVED: dict[str, dict[str, str]] = {
 # trial, and makes new ones for its next.
 _DROPPED = {
     "acquisition.harvest": "Harvest",
+    "acquisition.improvement": "_Conditional",
     "model.fitter": "_OwnModel",
     "model.gp": "Blueprint",
     "posterior.exact": "ExactProcess _MemberView _normalized",

@@ -82,14 +82,15 @@ class BoxImprovement:
         self._least, self._most = least, most
         values = self._turned(latent).where(feasible, reference).clamp(reference, most).mT
         # More edges between these follow a warp more closely.
-        shares = torch.linspace(0, 1, _WARP_EDGES + 1).to(values)
+        shares = torch.arange(_WARP_EDGES + 1).to(values) / _WARP_EDGES
         between = torch.lerp(reference.unsqueeze(-1), values.amax(-1, keepdim=True), shares)
         ends = most.unsqueeze(-1).expand_as(values[..., :1])
         edges, order = torch.cat([between, values, ends], dim=-1).sort(stable=True)
         self._edges, self._log_slopes = edges, self._slopes(edges).log()
         # A point at the reference has no volume, and so needs no box of its own.
         ranks = order.argsort()[..., len(shares) : -1].where(values > reference.unsqueeze(-1), 0)
-        self._lower, self._upper, self._log_real = _padded_boxes(ranks, edges.shape[-1] - 1)
+        self._lower, self._upper, real = _padded_boxes(ranks, edges.shape[-1] - 1)
+        self._log_real = real.to(edges).log()
         self.row_size = edges.numel() + self._lower.numel() + gp.num_outputs * len(baseline)
 
     def __call__(self, X: Tensor) -> Tensor:
@@ -185,7 +186,7 @@ def _log_between(lower: Tensor, upper: Tensor) -> Tensor:
 
 
 def _padded_boxes(ranks: Tensor, top: int) -> tuple[Tensor, Tensor, Tensor]:
-    """For `... x K x B` ranks, the ends of the boxes (`... x K x J`), and log 0 for padding."""
+    """For `... x K x B` ranks, the ends of the boxes (`... x K x J`), and which are no padding."""
     each = [free_boxes(points.T, top) for points in ranks.flatten(end_dim=-3).cpu().numpy()]
     size = max(len(lower) for lower, _ in each)
     edges = np.zeros((2, len(each), ranks.shape[-2], size), dtype=np.int64)
@@ -193,7 +194,7 @@ def _padded_boxes(ranks: Tensor, top: int) -> tuple[Tensor, Tensor, Tensor]:
     for i, (lower, upper) in enumerate(each):
         edges[:, i, :, : len(lower)], real[i, : len(lower)] = (lower.T, upper.T), True
     lower, upper = torch.from_numpy(edges).to(ranks.device).unflatten(1, ranks.shape[:-2])
-    return lower, upper, torch.from_numpy(real).to(ranks.device).view(*ranks.shape[:-2], -1).log()
+    return lower, upper, torch.from_numpy(real).to(ranks.device).view(*ranks.shape[:-2], -1)
 
 
 def free_boxes(points: Array, top: int) -> tuple[Array, Array]:

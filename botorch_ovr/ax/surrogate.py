@@ -60,6 +60,13 @@ class OwnSurrogate(Surrogate):
         self._steppers: dict[Metrics, Stepper] = {}
         self._models: dict[str, Model] = {}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        # An older pickle has these in place of steppers, which Ax needs to cross-validate.
+        if vars(self).pop("_fitters", None):
+            digest, metrics, goal = self._problem
+            self.prepare(digest, metrics, MetricAims(goal, {}))
+
     def prepare(self, digest: SearchSpaceDigest, metrics: Metrics, aims: MetricAims) -> None:
         if self._problem == (digest, metrics, aims):
             return

@@ -61,7 +61,7 @@ def _unless_doubtful(point: Tensor, goal: Goal, region: Region) -> Tensor:
     """
     gp, (objective,) = goal.gp, goal.objectives
     X = gp.train_X[region.contains(gp.train_X)]
-    if not gp.bent[0] or len(X) == 0:
+    if gp.bent != [True] or len(X) == 0:
         return point
     row = X[objective.rank(gp.mean(X)).argmax()]
     pair = torch.cat([point, row.unsqueeze(0)])

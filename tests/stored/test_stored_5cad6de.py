@@ -167,6 +167,7 @@ def test_an_ax_experiment_in_a_database_goes_on(name, tmp_path):
 
 def test_a_pickled_ax_client_predicts_and_goes_on():
     client, best = load("ax_plain"), {"x": 0.3, "layers": 3, "colour": "green"}
+    assert client.get_best_parameterization()[0].keys() == best.keys()
     (predicted,) = client.predict([best])
     assert predicted["loss"][0] == pytest.approx(measure(best)["loss"], abs=0.05)
     assert_goes_on(client, "plain")
