@@ -1,4 +1,4 @@
-"""One small model of each supported kind. The names are the rows of docs/models.md."""
+"""One small model of each supported kind. The names are those of docs/models.md."""
 
 import copy
 from dataclasses import dataclass, field

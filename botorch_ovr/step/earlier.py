@@ -25,11 +25,9 @@ def comparable(
     data: Observations, region: Region, maximize: tuple[bool | None, ...]
 ) -> Observations:
     """The rows from which to choose points of the region. Its own stay as they are."""
-    whole = region.whole or region
-    fixed = [j for j in whole.unordered if region.width[j] == 0 < whole.width[j]]
-    if not fixed or len(data) <= _LEAST_ROWS:
+    fixed, own = _own_rows(data, region)
+    if own.all():
         return data
-    own = (data.X[:, fixed] == region.bounds[0, fixed]).all(-1)
     campaign = data.X[:, fixed].unique(dim=0, return_inverse=True)[1].masked_fill(own, -1)
     Y, Yvar = data.Y.clone(), None if data.Yvar is None else data.Yvar.clone()
     for j, flag in enumerate(maximize):
@@ -48,6 +46,26 @@ def comparable(
     return (
         data if Y.nan_to_num().equal(data.Y.nan_to_num()) else replace(data, Y=Y, Yvar=Yvar)[kept]
     )
+
+
+def borrowed(data: Observations, region: Region) -> Observations:
+    """Until a campaign has rows of its own, it goes on as if it were the earlier one.
+
+    The model cannot yet know that the two agree, and would explore the corners.
+    """
+    fixed, own = _own_rows(data, region)
+    if own.sum() >= _LEAST_VALUES or (~own).sum() < _LEAST_ROWS:
+        return data
+    X = data.X.clone()
+    X[:, fixed] = region.bounds[0, fixed].to(X)
+    return replace(data, X=X)
+
+
+def _own_rows(data: Observations, region: Region) -> tuple[list[int], Tensor]:
+    """The categories that the region holds fixed, and which rows have its labels in them."""
+    whole = region.whole or region
+    fixed = [j for j in sorted(whole.unordered) if region.width[j] == 0 < whole.width[j]]
+    return fixed, (data.X[:, fixed] == region.bounds[0, fixed].to(data.X)).all(-1)
 
 
 def _alignment(

@@ -28,7 +28,7 @@ def knowing_failures(model: Model, data: Observations, region: Region) -> Model:
 
 def model_of_fold(model: Model, fold: Observations) -> Model:
     """Our model of one outcome, on a part of its rows and without a new fit."""
-    outcome, rows = shares_of(model)[0].outcome, fold.successes
+    outcome, rows = next((share.outcome for share in shares_of(model)), None), fold.successes
     if outcome is None or len(rows) == 0:
         return model
     return model_of(Fit((outcome.maximize,), outcomes=(outcome.given(rows),)), private=True)

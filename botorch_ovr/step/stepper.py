@@ -22,7 +22,7 @@ from botorch_ovr.space.search_space import SearchSpace, region_of
 from botorch_ovr.step.aims import Aims
 from botorch_ovr.step.choice import choose_points
 from botorch_ovr.step.design import design_points
-from botorch_ovr.step.earlier import comparable
+from botorch_ovr.step.earlier import borrowed, comparable
 from botorch_ovr.step.prediction import Prediction, predict_outcomes
 from botorch_ovr.step.recommendation import distinct_trade_offs, recommend, recommend_pareto
 
@@ -105,7 +105,7 @@ class Stepper:
             return design_points(region_of(space), q, torch.cat(taken), shared)
         iteration = len(data) + len(pending) + 1
         fit = self._fitter.step if warm else self._fitter.fresh
-        model = fit(self._comparable(data), private=self._holds_the_model)
+        model = fit(self._guiding(data), private=self._holds_the_model)
         begin("Choosing points", q)
         acquisition = self._acquisition(
             model,
@@ -124,6 +124,9 @@ class Stepper:
             shared=shared,
         )
 
+    def _guiding(self, data: Observations) -> Observations:
+        return borrowed(self._comparable(data), self._region)
+
     def _comparable(self, data: Observations) -> Observations:
         measured = self.without_penalties(data)
         rows = comparable(measured, self._region, self.aims.maximize)
@@ -138,7 +141,7 @@ class Stepper:
 
     def replay(self, steps: Iterable[Observations]) -> None:
         """Continue as if `propose` had been called with each of these."""
-        self._fitter.replay(map(self._comparable, filter(self.can_model, steps)))
+        self._fitter.replay(map(self._guiding, filter(self.can_model, steps)))
 
     def can_model(self, data: Observations) -> bool:
         return self.without_penalties(data).has_every_outcome

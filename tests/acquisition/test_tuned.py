@@ -174,3 +174,10 @@ def test_one_changed_line_of_a_botorch_loop_finds_the_optimum(q):
         acquisition = ROVR.tuned(fit_gp(points, hill(points), BOX), BOX)
         points = torch.cat([points, optimize_acqf(acquisition, BOX, q, 4, 64)[0]])
     assert hill(points).max() > -1e-3
+
+
+@pytest.mark.parametrize(("noise", "temperature"), [(1e-6, 0.7), (1.0, 1.0)])
+def test_the_tuned_temperature_rises_with_the_noise(noise, temperature):
+    model, queries = model_of(100 * hill(X) if noise < 1 else hill(X), noise), QUERIES.unsqueeze(1)
+    fixed = ROVR.tuned(model, BOX, seed=0, temperature=temperature)(queries)
+    assert_close(ROVR.tuned(model, BOX, seed=0)(queries), fixed, rtol=0.01, atol=0.01)

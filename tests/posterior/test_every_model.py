@@ -1,6 +1,5 @@
 import copy
 import pickle
-import re
 from pathlib import Path
 
 import pytest
@@ -12,7 +11,13 @@ from tests.oracles import assert_same_law, exact_draws, frequencies, joint, vari
 from tests.zoo import CASES
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "models.md").read_text(encoding="utf-8")
-ROUTES = dict(re.findall(r"^\| (.+?) \| (fast|general) \|", MANUAL, flags=re.MULTILINE))
+TABLE = MANUAL.split("### Supported models")[1].split("\n\n")[2].splitlines()[2:]
+ROUTES = {
+    name: route
+    for line in TABLE
+    for route, cell in zip(("fast", "general"), line.strip("| ").split(" | ")[1:], strict=True)
+    for name in cell.split("; ")
+}
 
 
 @pytest.fixture(params=CASES)
