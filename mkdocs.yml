@@ -6,10 +6,18 @@ use_directory_urls: false
 
 nav:
   - index.md
-  - Using it:
-      [tables.md, loop.md, optuna.md, ax.md, spaces.md, diagnostics.md, troubleshooting.md]
-  - In depth: [settings.md, models.md, beyond.md, method.md]
-  - Measurements: [regret.md, speed.md, paper.md]
+  - Guides:
+      - tables.md
+      - loop.md
+      - optuna.md
+      - ax.md
+      - settings.md
+      - spaces.md
+      - beyond.md
+      - diagnostics.md
+      - troubleshooting.md
+  - How it works: [method.md, models.md]
+  - Evidence: [regret.md, speed.md, paper.md]
   - Reference: [api.md, code.md]
 
 theme:

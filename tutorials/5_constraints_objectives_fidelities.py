@@ -3,8 +3,8 @@
 #
 # We keep an outcome within a limit, trade two objectives against each other, and mix cheap runs
 # with costly ones. The idea stays the same in all three: sample what the answer may be, and reduce
-# the uncertainty there. The [manual](../docs/beyond.md) has the formulas, the measured results, and
-# the acquisition functions for a BoTorch loop of your own.
+# the uncertainty there. The [manual](../docs/beyond.md) has the acquisition functions for a BoTorch
+# loop of your own.
 
 # %%
 import os
@@ -128,10 +128,17 @@ def fit(X):
 
 
 cost = AffineFidelityCostModel({1: 0.9}, fixed_cost=0.1)
-tuned = {"temperature": 0.4, "c": 1e-4, "num_optima": 32}
 X = torch.cartesian_prod(torch.tensor([0.1, 0.35, 0.9]), torch.tensor([0.0, 1.0]))
 for _ in range(STEPS):
-    acq = MultiFidelityOVR(fit(X), bounds, target_fidelities={1: 1.0}, cost_model=cost, **tuned)
+    acq = MultiFidelityOVR(
+        fit(X),
+        bounds,
+        target_fidelities={1: 1.0},
+        cost_model=cost,
+        temperature=0.4,
+        c=1e-4,
+        num_optima=32,
+    )
     starts = acq.initial_conditions(5)
     x, _ = optimize_acqf(acq, bounds, 1, 10, raw_samples=256, batch_initial_conditions=starts)
     X = torch.cat([X, x])
