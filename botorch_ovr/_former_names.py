@@ -21,7 +21,7 @@ _MOVED: dict[str, dict[str, str]] = {
     },
     "loop.result": {"Result": "run.result.Result"},
     "posterior.blanking": {"BlankInactive": "model.blanking.BlankInactive"},
-    "posterior.success": {"Success": "model.success.Success"},
+    "posterior.success": {"Success": "model.failures.success.Success"},
     "posterior.warp": {"Warp": "model.warp.Warp"},
     "space.columns": {
         name: f"space.names.columns.{name}" for name in ("Labelled", "Ordered", "Range", "Ranged")
@@ -35,7 +35,7 @@ _MOVED: dict[str, dict[str, str]] = {
 # trial, and makes new ones for its next.
 _DROPPED = {
     "acquisition.harvest": "Harvest",
-    "acquisition.improvement": "_Conditional",
+    "acquisition.improvement": "Improvement _Conditional",
     "model.fitter": "_OwnModel",
     "model.gp": "Blueprint",
     "posterior.exact": "ExactProcess _MemberView _normalized",

@@ -13,7 +13,7 @@ from torch import Tensor
 from botorch_ovr._arguments import MAX_BATCH, as_points, check_count, check_number
 from botorch_ovr._torch_state import isolated, isolated_differentiable
 from botorch_ovr.acquisition.criterion import Criterion, Form, coincide
-from botorch_ovr.acquisition.improvement_term import ImprovementTerm
+from botorch_ovr.acquisition.improvement.term import ImprovementTerm
 from botorch_ovr.acquisition.lookahead import Targets
 from botorch_ovr.acquisition.noise import ObservationNoise, check_noise
 from botorch_ovr.acquisition.optima_sampler import WeighedOptima

@@ -13,7 +13,7 @@ from botorch_ovr._seeding import draw_seed, seeded
 from botorch_ovr._torch_state import isolated
 from botorch_ovr.acquisition.base import VarianceReduction, check_regularizer
 from botorch_ovr.acquisition.criterion import Form
-from botorch_ovr.acquisition.improvement_term import ImprovementTerm, check_harvest
+from botorch_ovr.acquisition.improvement.term import ImprovementTerm, check_harvest
 from botorch_ovr.acquisition.incumbent import best_observed
 from botorch_ovr.acquisition.noise import ObservationNoise
 from botorch_ovr.acquisition.optima_sampler import OptimaSampler, Temperature

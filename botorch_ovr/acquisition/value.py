@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from botorch_ovr.acquisition.criterion import Criterion
-from botorch_ovr.acquisition.improvement_term import ExpectedGain
+from botorch_ovr.acquisition.improvement.term import ExpectedGain
 from botorch_ovr.posterior.latent_gp import LatentGP
 
 # The value is multiplied by this power of the chance of success. At 1, the promise of a region

@@ -61,9 +61,9 @@ class OwnSurrogate(Surrogate):
         self._models: dict[str, Model] = {}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         # An older pickle has these in place of steppers, which Ax needs to cross-validate.
-        if vars(self).pop("_fitters", None):
+        if self.__dict__.pop("_fitters", None):
             digest, metrics, goal = self._problem
             self.prepare(digest, metrics, MetricAims(goal, {}))
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from botorch.models.model import Model, ModelList
 
+from botorch_ovr.model.failures.success import Success
 from botorch_ovr.model.hyperparameters import Rows, Scale, most_probable
 from botorch_ovr.model.inputs import Array, Inputs, as_array
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.model.success import Success
 from botorch_ovr.model.uncertainty import plausible
 from botorch_ovr.space.region import Region
 

@@ -12,18 +12,18 @@ from torch import Tensor
 from botorch_ovr._arguments import check_count
 from botorch_ovr._progress import begin
 from botorch_ovr.model.custom import CustomModel, call_factory, check_factory
-from botorch_ovr.model.failures import (
+from botorch_ovr.model.failures.screening import (
     HUGE,
     Limits,
     find_lasting_gaps,
     find_penalties,
     warn_of_penalties,
 )
+from botorch_ovr.model.failures.success import Success
 from botorch_ovr.model.fit import Fit, OutcomeFit, Penalty
 from botorch_ovr.model.gp import build_gp, carrying, model_of
 from botorch_ovr.model.inputs import Array, Inputs
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.model.success import Success
 from botorch_ovr.space.region import Region
 
 

@@ -18,7 +18,7 @@ from torch import Tensor
 
 from botorch_ovr._seeding import seeded
 from botorch_ovr._torch_state import isolated
-from botorch_ovr.model.failures import warn_of_penalties
+from botorch_ovr.model.failures.screening import warn_of_penalties
 from botorch_ovr.model.observations import Observations
 from botorch_ovr.optuna.distributions import is_rounded, steps_around, still_best
 from botorch_ovr.optuna.history import History, Point

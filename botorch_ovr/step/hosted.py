@@ -10,10 +10,10 @@ from torch import Tensor
 from botorch_ovr._seeding import seeded
 from botorch_ovr.goal.feasibility import Constraints
 from botorch_ovr.goal.goal import read_goal
+from botorch_ovr.model.failures.success import Success
 from botorch_ovr.model.fit import Fit, shares_of
 from botorch_ovr.model.gp import carrying, model_of
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.model.success import Success
 from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.space.region import Region
 from botorch_ovr.step.aims import Aims

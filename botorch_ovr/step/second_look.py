@@ -13,11 +13,11 @@ from torch import Tensor
 
 from botorch_ovr.acquisition.base import VarianceReduction
 from botorch_ovr.acquisition.ovr import ROVR
+from botorch_ovr.model.failures.success import Success
 from botorch_ovr.model.fit import Fit, OutcomeFit, fits_of
 from botorch_ovr.model.gp import model_of
 from botorch_ovr.model.inputs import Array, Inputs
 from botorch_ovr.model.observations import Observations
-from botorch_ovr.model.success import Success
 from botorch_ovr.space.region import Region
 from botorch_ovr.space.search_space import space_of
 

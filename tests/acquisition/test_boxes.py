@@ -12,7 +12,7 @@ from botorch.utils.sampling import draw_sobol_normal_samples
 from torch.testing import assert_close
 
 from botorch_ovr import ROVR, MultiObjectiveOVR, SearchSpace, fit_gp
-from botorch_ovr.acquisition.boxes import free_boxes, latent_limits
+from botorch_ovr.acquisition.improvement.boxes import free_boxes, latent_limits
 from botorch_ovr.defaults import SETTINGS_BY_GOAL
 from botorch_ovr.goal.goal import read_pareto_goal
 from botorch_ovr.posterior.latent_gp import LatentGP

@@ -18,7 +18,7 @@ from botorch.settings import validate_input_scaling
 from torch.testing import assert_close
 
 from botorch_ovr import ROVR, MultiObjectiveOVR, SearchSpace, fit_gp, suggest
-from botorch_ovr.acquisition.normal_gain import log_normal_gain
+from botorch_ovr.acquisition.improvement.normal_gain import log_normal_gain
 from botorch_ovr.defaults import ACQUISITION_SETTINGS
 from botorch_ovr.search.functions import DifferencedFunction, SingleFunction
 from botorch_ovr.space.search_space import region_of
@@ -74,7 +74,7 @@ def test_without_noise_the_improvement_is_logei(kind, maximize):
 
 @pytest.mark.parametrize(("q", "pending"), [(1, 0), (1, 2), (3, 0), (2, 1)])
 def test_with_noise_batches_and_pending_points_it_is_qlognei(q, pending, monkeypatch):
-    monkeypatch.setattr("botorch_ovr.acquisition.improvement._PLAIN_SAMPLES", 2048)
+    monkeypatch.setattr("botorch_ovr.acquisition.improvement.sampled._PLAIN_SAMPLES", 2048)
     model, waiting = model_of(hill(X), 0.02), SPACE.sample(2, seed=2)[:pending] if pending else None
     batches = QUERIES.view(-1, q, 2)
     theirs = qLogNoisyExpectedImprovement(

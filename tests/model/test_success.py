@@ -5,9 +5,9 @@ import pytest
 import torch
 
 from botorch_ovr import SearchSpace, best_points, fit_gp, suggest
-from botorch_ovr.model import classifier
+from botorch_ovr.model.failures import classifier
+from botorch_ovr.model.failures.success import Success
 from botorch_ovr.model.fit import fits_of
-from botorch_ovr.model.success import Success
 from botorch_ovr.space.search_space import region_of
 from tests.zoo import unit_box
 

@@ -15,7 +15,7 @@ import torch
 from scipy.special import betaln, logsumexp
 from torch import Tensor
 
-from botorch_ovr.model.classifier import Classifier, classify
+from botorch_ovr.model.failures.classifier import Classifier, classify
 from botorch_ovr.model.hyperparameters import Rows, Scale, most_probable, point_of_each
 from botorch_ovr.model.inputs import Array, Inputs, as_array
 from botorch_ovr.model.observations import Observations

@@ -12,8 +12,8 @@ import torch
 from torch import Tensor
 
 from botorch_ovr._seeding import seeded
-from botorch_ovr.acquisition.baseline import Baseline
-from botorch_ovr.acquisition.normal_gain import log_normal_gain
+from botorch_ovr.acquisition.improvement.baseline import Baseline
+from botorch_ovr.acquisition.improvement.normal_gain import log_normal_gain
 from botorch_ovr.goal.goal import Goal
 from botorch_ovr.goal.scalarization import Scalarizations
 

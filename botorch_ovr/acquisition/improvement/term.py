@@ -9,8 +9,8 @@ from botorch.exceptions import InputDataError
 from torch import Tensor
 
 from botorch_ovr._arguments import check_number
-from botorch_ovr.acquisition.boxes import BoxImprovement, latent_limits
-from botorch_ovr.acquisition.improvement import Improvement
+from botorch_ovr.acquisition.improvement.boxes import BoxImprovement, latent_limits
+from botorch_ovr.acquisition.improvement.sampled import Improvement
 from botorch_ovr.goal.goal import Goal
 from botorch_ovr.posterior.latent_gp import LatentGP
 from botorch_ovr.space.nearby import draw_nearby

@@ -1,0 +1,1 @@
+"""How far an experiment may itself beat the best so far: the second half of the tuned rule."""

@@ -1,0 +1,1 @@
+"""Which experiments have failed, and the chance that another one works."""
