@@ -25,7 +25,7 @@ _SEVERAL_OUTCOMES = MappingProxyType(
     {"temperature": 1.0, "harvest": 0.6, "form": "share", "c": 1e-4, "num_optima": 32}
 )
 
-# The same for each kind of goal. docs/beyond.md measures the others.
+# The same for each kind of goal.
 SETTINGS_BY_GOAL: Mapping[str, Mapping[str, Any]] = MappingProxyType(
     {
         "plain": ACQUISITION_SETTINGS,

@@ -46,9 +46,7 @@ class OptimaSampler:
         temperature: Temperature,
     ) -> None:
         self._count = check_count("num_optima", num_optima, most=MAX_OPTIMA)
-        self.temperature = (
-            1.0 if _is_auto(temperature) else check_number("temperature", temperature)
-        )
+        temperature = check_temperature("temperature", temperature)
         self._given = optimal_inputs
         self._fixed: Mapping[int, float] = {}
         self.space: Region | None = None
@@ -58,8 +56,9 @@ class OptimaSampler:
             self.gp = LatentGP(model, self.space.bounds, "bounds" if space is None else "space")
         else:
             self.gp = LatentGP(model, self._given_points(None), "optimal_inputs")
-        if _is_auto(temperature):
-            self.temperature = _temperature_for_the_noise(self.gp)
+        self.temperature = (
+            _temperature_for_the_noise(self.gp) if temperature == "auto" else temperature
+        )
 
     def fix(self, values: Mapping[int, float]) -> None:
         """Hold these inputs of every optimum at these values."""
@@ -116,8 +115,8 @@ class OptimaSampler:
         return inputs
 
 
-def _is_auto(temperature: Any) -> bool:
-    return isinstance(temperature, str) and temperature == "auto"
+def check_temperature(name: str, value: Any) -> Temperature:
+    return "auto" if isinstance(value, str) and value == "auto" else check_number(name, value)
 
 
 def _temperature_for_the_noise(gp: LatentGP) -> float:

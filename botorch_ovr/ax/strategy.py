@@ -10,6 +10,7 @@ from botorch.exceptions import InputDataError
 
 from botorch_ovr._arguments import MAX_OPTIMA, check_count, check_flag, check_number
 from botorch_ovr._seeding import check_seed
+from botorch_ovr.acquisition.optima_sampler import Temperature, check_temperature
 from botorch_ovr.acquisition.ovr import OVR, ROVR
 from botorch_ovr.ax.acquisition import OVRAcquisition
 from botorch_ovr.ax.center import OVRCenterNode
@@ -23,7 +24,7 @@ def generation_strategy(
     seed: int | None = None,
     acquisition: type[OVR] | None = None,
     num_optima: int | None = None,
-    temperature: float | None = None,
+    temperature: Temperature | None = None,
     initialization_budget: int | None = None,
     cost_intercept: float | None = None,
     tuned_model: bool = True,
@@ -69,7 +70,7 @@ def generation_strategy(
     if num_optima is not None:
         settings["num_optima"] = check_count("num_optima", num_optima, most=MAX_OPTIMA)
     if temperature is not None:
-        settings["temperature"] = check_number("temperature", temperature)
+        settings["temperature"] = check_temperature("temperature", temperature)
     if cost_intercept is not None:
         settings["cost_intercept"] = check_number("cost_intercept", cost_intercept)
     if initialization_budget is not None:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import torch
 from botorch.exceptions import OptimizationWarning
@@ -39,7 +39,7 @@ def suggest(
     seed: int | None = None,
     acquisition: AcquisitionFactory | None = None,
     num_optima: int | None = None,
-    temperature: float | None = None,
+    temperature: float | Literal["auto"] | None = None,
     c: float | None = None,
     make_model: Callable[..., Model] | None = None,
     fit_model: Callable[[Model], Any] | None = None,

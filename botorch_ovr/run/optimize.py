@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 from botorch.exceptions import InputDataError
 from botorch.models.model import Model
@@ -53,7 +53,7 @@ def optimize(
     observation_noise: float | None = None,
     acquisition: AcquisitionFactory | None = None,
     num_optima: int | Callable[[int], int] | None = None,
-    temperature: float | Callable[[int], float] | None = None,
+    temperature: float | Literal["auto"] | Callable[[int], float] | None = None,
     c: float | Callable[[int], float] | None = None,
     make_model: Callable[..., Model] | None = None,
     fit_model: Callable[[Model], Any] | None = None,

@@ -15,6 +15,7 @@ from botorch_ovr._progress import begin
 from botorch_ovr._seeding import seeded
 from botorch_ovr.acquisition.base import VarianceReduction
 from botorch_ovr.acquisition.multi_objective import MultiObjectiveOVR
+from botorch_ovr.acquisition.optima_sampler import check_temperature
 from botorch_ovr.acquisition.ovr import OVR, ROVR
 from botorch_ovr.model.fitter import Fitter
 from botorch_ovr.model.observations import Observations
@@ -33,7 +34,7 @@ AcquisitionFactory = Callable[..., VarianceReduction]
 
 _CHECKS: Mapping[str, Callable[[str, Any], Any]] = {
     "num_optima": partial(check_count, most=MAX_OPTIMA),
-    "temperature": check_number,
+    "temperature": check_temperature,
     "c": check_number,
 }
 
