@@ -1,6 +1,6 @@
 """The named studies. A new study is one more entry here."""
 
-from benchmarks.regret import calibration, earlier, fidelities, hartmann6, stopping
+from benchmarks.regret import calibration, dependent, earlier, fidelities, hartmann6, stopping
 from benchmarks.regret.engineering.studies import STUDIES as _ENGINEERING
 from benchmarks.regret.field.studies import STUDIES as _FIELD
 from benchmarks.regret.harness.study import Study
@@ -13,6 +13,7 @@ _PAPER_SEEDS = range(16)
 _STUDIES = [
     *_FIELD,
     hartmann6.STUDY,
+    dependent.STUDY,
     *_ENGINEERING,
     fidelities.STUDY,
     calibration.STUDY,
