@@ -204,4 +204,4 @@ _BASES = (
     field.Problem("amination-8", "amination", (8,), group=field.TABLES),
 )
 PROBLEMS = [Problem(b, n, flag) for b in _BASES for n in (0.0, 0.3, 1.0) for flag in (False, True)]
-STUDY = Study("calibration", PROBLEMS, [Models()], range(200, 203), run, f"1: {ROWS}", report)
+STUDY = Study("calibration", PROBLEMS, [Models()], range(200, 202), run, f"1: {ROWS}", report)

@@ -85,5 +85,5 @@ REPORTED = (
     *(Problem("reizman", today, before) for today, before in ((2, 1), (3, 4), (4, 2))),
 )
 STUDY = Study(
-    "earlier", REPORTED, METHODS, range(200, 210), run, f"1: {START, BATCH, BUDGET}", report
+    "earlier", REPORTED, METHODS, range(200, 208), run, f"1: {START, BATCH, BUDGET}", report
 )

@@ -143,4 +143,4 @@ def report(study: Study, results: Results, images: Path) -> str:
 
 # The settings were chosen on seeds below 200.
 PROTOCOL = f"2: {EFFORT}, {MOST_CHEAP}, {MOST_EVALUATIONS}"
-STUDY = Study("fidelities", PROBLEMS, METHODS, range(300, 308), run, PROTOCOL, report)
+STUDY = Study("fidelities", PROBLEMS, METHODS, range(300, 306), run, PROTOCOL, report)

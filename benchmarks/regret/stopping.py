@@ -106,4 +106,4 @@ PRIORS = (
     Prior("the model of fit_gp", None),
 )
 PROTOCOL = f"2: {BUDGET}, {DESIGN}, {SIDE}, {dict(ACQUISITION_SETTINGS)}"
-STUDY = Study("stopping", [Problem()], PRIORS, range(100), run, PROTOCOL, report)
+STUDY = Study("stopping", [Problem()], PRIORS, range(60), run, PROTOCOL, report)

@@ -29,9 +29,9 @@ class Marginals:
     def samples(self, X: Tensor, normals: Tensor) -> Tensor:
         """From `S x m` standard normals, `n x S x m` samples. The members take turns."""
         mean, root = self(X)
-        member = torch.arange(len(normals), device=X.device) % len(mean)
-        by_member = [mean[e, :, None] + normals[member == e] @ root[e].mT for e in range(len(mean))]
-        return torch.cat(by_member, dim=1)
+        rounds = torch.nn.functional.pad(normals, (0, 0, 0, -len(normals) % len(mean)))
+        deviations = torch.einsum("enij,sej->nsei", root, rounds.unflatten(0, (-1, len(mean))))
+        return (mean.transpose(0, 1).unsqueeze(1) + deviations).flatten(1, 2)[:, : len(normals)]
 
     def _moments(self, X: Tensor) -> tuple[Tensor, Tensor]:
         gp, m = self._gp, self._gp.num_outputs

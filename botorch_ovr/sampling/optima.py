@@ -34,6 +34,8 @@ _SCORED_EFFORT = Effort(starts=4, steps=40, tolerance=1e-8)
 # points near the best ones and a few across the space.
 _NEARBY, _ACROSS = 256, 128
 _MEAN_EFFORT = Effort(starts=16, steps=100, tolerance=1e-13)
+# A quantile of samples has kinks, at which a finer tolerance is never met.
+_LIMITED_EFFORT = Effort(starts=8, steps=60, tolerance=1e-7)
 
 # On the general route, each step of the search is a call of `model.posterior` at all pins.
 _PINNED_EFFORT = Effort(candidates=448, starts=2, steps=6, tolerance=1e-6)
@@ -120,7 +122,7 @@ def maximize_scalarized_mean(
     Returns:
         The `count x d` points, and the probability that they do meet the constraints.
     """
-    effort = _MEAN_EFFORT if count == 1 else _SCORED_EFFORT
+    effort = _LIMITED_EFFORT if count == 1 else _SCORED_EFFORT
     pool = candidate_pool(region, effort.candidates, _best_observed(goal, _HINTS))
     means = goal.gp.mean(_thinned(pool, 2 * effort.candidates))
     _check_defined(means)
