@@ -17,7 +17,11 @@ _COINCIDENT = 1e-6
 
 
 class Criterion:
-    """Maps `b x q x d` batches to `b` numbers. `weights` (`E x M x G`) are those of the targets."""
+    """Maps `b x q x d` batches to `b` numbers. `weights` (`E x M x G`) are those of the targets.
+
+    The paper's criterion is the form "std": the mean σ that a batch leaves at the sampled optima,
+    less `c` times the σ at the batch.
+    """
 
     def __init__(
         self,

@@ -17,8 +17,8 @@ def best_observed(goal: Goal, region: Region | None) -> Tensor:
     """
     X = goal.gp.train_X
     X = X if region is None else X[region.contains(X)]
-    # Another outcome may have been measured where the objective failed, and is only a guess.
-    succeeded = ~goal.gp.has_only_failed(X)
+    # Another outcome may be known where the objective has no result, and is only a guess.
+    succeeded = ~goal.gp.has_no_result(X)
     X = X[succeeded] if succeeded.any() else X
     if len(X):
         X, count = (

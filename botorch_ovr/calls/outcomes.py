@@ -2,44 +2,15 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from botorch.exceptions import InputDataError, InputDataWarning
 from torch import Tensor
 
-from botorch_ovr.calls.data import as_outcomes
 from botorch_ovr.calls.status import read_results
-from botorch_ovr.tables.frames import Cells, Table, is_table
-from botorch_ovr.tables.numbers import read_numbers
+from botorch_ovr.tables.frames import Cells, Table
 from botorch_ovr.tables.spelling import Spellings, listing, trimmed
-
-
-@dataclass(frozen=True)
-class OutcomeReader:
-    """Reads what an objective returns for some rows, as `rows x count`."""
-
-    count: int
-    names: tuple[str, ...] | None = None
-
-    def __call__(self, values: Any, rows: int) -> Tensor:
-        name = "The result of objective"
-        if self.names is not None and is_table(values):
-            table = Table(name, values)
-            columns = outcome_cells(table, self.names) if len(table) else []
-            return as_outcomes(name, np.transpose([*map(read_numbers, columns)]), rows, self.count)
-        if isinstance(values, Mapping):
-            raise InputDataError(
-                f"{name} has the names {listing(values)}. Say which to optimise, with a dict such "
-                "as maximize={'yield': True}."
-            )
-        Y = as_outcomes(name, values, rows, self.count)
-        if self.names is not None and self.count > 1 and Y.isfinite().any():
-            raise InputDataError(
-                f"{name} has no names. Return a table or a dict with {listing(self.names)}."
-            )
-        return Y
 
 
 def as_table(name: str, value: Any, single: str = "y") -> Table | None:

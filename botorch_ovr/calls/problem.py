@@ -22,7 +22,7 @@ from botorch_ovr.space.search_space import SearchSpace, headers_of, region_of, s
 from botorch_ovr.step.aims import Aims, read_aims, read_directions
 from botorch_ovr.tables.frames import Table, row_label
 from botorch_ovr.tables.order import column_names, in_order
-from botorch_ovr.tables.spelling import trimmed
+from botorch_ovr.tables.spelling import listing, trimmed
 
 
 @dataclass(frozen=True)
@@ -94,6 +94,8 @@ def read_problem(
     """`prefix` begins the names that the caller knows `X` and `Y` by."""
     space, schema = split_names(bounds, space)
     region, x_name, y_name = region_of(space), f"{prefix}_X", f"{prefix}_Y"
+    if isinstance(Y, str):
+        raise InputDataError(f"{y_name} is a name. Pass the column, as in {x_name}[{Y!r}].")
     check_same_rows(x_name, X, y_name, Y)
     check_same_rows(x_name, X, "train_Yvar", Yvar)
     if schema is None:
@@ -131,7 +133,11 @@ def read_problem(
         status = settled(status[rows], data.X[rows], region)
         warn_of_empty_rows(y_name, status)
         running = data.X[rows[status == Status.RUNNING]]
-        rows = rows[(status != Status.RUNNING) & (status != Status.NOT_RUN)]
+        unfinished = np.zeros(len(data), dtype=bool)
+        unfinished[rows] = (status == Status.RUNNING) | (status == Status.NOT_RUN)
+        rows = rows[(~unfinished | data.Y.isfinite().any(-1).numpy(force=True))[rows]]
+        if unfinished[rows].any():
+            data = replace(data, unfinished=torch.from_numpy(unfinished).to(data.X.device))
     data = replace(data, labels=labels)[torch.from_numpy(rows)]
     warn_of_other_units(x_name, data.X, region, schema)
     return Problem(space, form, data, stated, names, rows, running)
@@ -158,13 +164,15 @@ def _read_outcomes(
     elif len(table) and len(names) != len(read_directions(stated.maximize)):
         raise InputDataError(
             f"{name} has {len(names)} columns, and maximize does not say what to do with each. "
-            f"Pass one column, or a dict such as maximize={{{names[-1]!r}: True}}."
+            f"Pass one column, or a dict from each objective among {listing(names)} to True, to "
+            "raise it, or False."
         )
     if form.schema is not None and (hasattr(Y, "columns") or getattr(Y, "name", None)):
         for both in (outcome for outcome in names if outcome in form.schema.names):
             raise InputDataError(
-                f"{both!r} is an outcome in {name}, and also an input of the space. Leave it out "
-                "of the space, or rename the outcome."
+                f"{both!r} is an outcome in {name}, and also an input of the space. To restrict "
+                "that input, use space.within. If it is an outcome, rename it or leave it out of "
+                "the space."
             )
     if len(table) == 0:
         return [], None, stated, names

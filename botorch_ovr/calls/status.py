@@ -20,11 +20,11 @@ class Status(IntEnum):
     """Of the cells of a row, the highest decides."""
 
     EMPTY = 0  # which counts as failed
-    NOT_RUN = 1
-    PENDING = 2  # either of its neighbours
-    RUNNING = 3
-    FAILED = 4
-    MEASURED = 5
+    MEASURED = 1
+    NOT_RUN = 2
+    PENDING = 3  # either of its neighbours
+    RUNNING = 4
+    FAILED = 5
 
 
 _WORDS = {
@@ -43,8 +43,11 @@ _REMEDY = (
 _MANY_EMPTY = 10
 
 
-def read_results(columns: Sequence[Cells]) -> tuple[np.ndarray, np.ndarray]:
-    """The `n x m` numbers of some columns of outcomes, and the `Status` of each row."""
+def read_results(columns: Sequence[Cells], remedy: str = _REMEDY) -> tuple[np.ndarray, np.ndarray]:
+    """The `n x m` numbers of some columns of outcomes, and the `Status` of each row.
+
+    A cell that says "failed" is infinite, so that it fails its row beside other numbers too.
+    """
     numbers, statuses = [], []
     for cells in columns:
         words = {
@@ -52,8 +55,9 @@ def read_results(columns: Sequence[Cells]) -> tuple[np.ndarray, np.ndarray]:
         }
         said = [words[value] if isinstance(value, str) else 0 for value in cells.values]
         values = [None if word else value for word, value in zip(said, cells.values, strict=True)]
-        numbers.append(read_numbers(replace(cells, values=values), remedy=_REMEDY))
-        statuses.append(np.where(np.isnan(numbers[-1]), said, Status.MEASURED))
+        read = read_numbers(replace(cells, values=values), remedy=remedy)
+        numbers.append(np.where(np.equal(said, Status.FAILED), np.inf, read))
+        statuses.append(np.where(np.isnan(read), said, Status.MEASURED))
     return np.stack(numbers, axis=-1), np.max(statuses, axis=0)
 
 

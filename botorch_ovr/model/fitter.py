@@ -129,14 +129,14 @@ class Fitter:
     def _failures(self, data: Observations) -> Fit:
         begin("Fitting the model")
         measured = self.without_penalties(data)
-        present = measured.Y.isfinite()
-        penalised = (~present & data.Y.isfinite()).any(-1)
-        failed = ~present.any(-1) | data.Y.isinf().any(-1) | penalised
-        if len(self._maximize) > 1:
-            failed |= find_lasting_gaps(measured, Inputs.of(self._region, data.X))
+        ended = measured.finished
+        penalised = (ended.Y.isnan() & data.finished.Y.isfinite()).any(-1)
+        failed = ended.failed | penalised
+        if len(self._maximize) > 1 and len(ended):
+            failed |= find_lasting_gaps(ended, Inputs.of(self._region, data.X))
         # A penalty is a result, even if failures tell nothing.
         counted = ~failed | penalised | self._learns_failures
-        success = Success.of(data.X[counted], failed[counted], self._region)
+        success = Success.of(ended.X[counted], failed[counted], self._region)
         return Fit(self._maximize, success, measured)
 
     def _penalty(self, data: Observations, measured: Tensor) -> Penalty | None:

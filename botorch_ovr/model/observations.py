@@ -9,12 +9,14 @@ from torch import Tensor
 
 @dataclass(frozen=True)
 class Observations:
-    """An outcome that is not finite is missing. A row that has none is a failed experiment."""
+    """An outcome that is not finite is missing. A row with none, or an infinite one, failed."""
 
     X: Tensor  # n x d
     Y: Tensor  # n x m
     Yvar: Tensor | None = None  # n x m. Where a column has NaN, its noise is inferred.
     labels: tuple[str, ...] | None = None  # how a message names each row, such as "trial 7"
+    # n. Rows whose experiment is still to end, but of which an outcome, such as a cost, is known.
+    unfinished: Tensor | None = None
 
     def __len__(self) -> int:
         return len(self.X)
@@ -25,7 +27,12 @@ class Observations:
         if labels is not None:
             kept = torch.arange(len(self), device=self.X.device)[rows]
             labels = tuple(labels[row] for row in kept.tolist())
-        return Observations(self.X[rows], self.Y[rows], Yvar, labels)
+        unfinished = None if self.unfinished is None else self.unfinished[rows]
+        return Observations(self.X[rows], self.Y[rows], Yvar, labels, unfinished)
+
+    @property
+    def finished(self) -> "Observations":
+        return self if self.unfinished is None else self[~self.unfinished]
 
     def outcome(self, column: int) -> "Observations":
         """All rows, with that outcome alone."""
@@ -39,8 +46,12 @@ class Observations:
         return self[self.Y.isfinite().any(-1)]
 
     @property
+    def failed(self) -> Tensor:
+        return ~self.Y.isfinite().any(-1) | self.Y.isinf().any(-1)
+
+    @property
     def failed_X(self) -> Tensor:
-        return self.X[~self.Y.isfinite().any(-1)]
+        return self.X[self.failed]
 
     @property
     def has_every_outcome(self) -> bool:

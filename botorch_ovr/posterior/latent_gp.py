@@ -122,11 +122,15 @@ class LatentGP:
         """The log of the chance that an experiment gives a result: `n x d -> n`."""
         return sum((success.log_chance(X) for success in self.successes), X.new_zeros(len(X)))
 
-    def has_only_failed(self, X: Tensor) -> Tensor:
-        """Whether each of `n x d` points was tried, and never gave a result."""
+    def has_no_result(self, X: Tensor) -> Tensor:
+        """Whether each of `n x d` points has rows, but only failed or only unfinished ones."""
         found = torch.zeros_like(X[:, 0], dtype=torch.bool)
-        for success in self.successes:
-            sets = [points.to(self.user_like) for points in (X, success.bad, success.good)]
+        pairs = [(success.bad, success.good) for success in self.successes]
+        for data in (fit.data for fit in self.fits):
+            if data is not None and data.unfinished is not None:
+                pairs.append((data.X[data.unfinished], data.finished.X))
+        for pair in pairs:
+            sets = [points.to(self.user_like) for points in (X, *pair)]
             index = torch.cat(sets).unique(dim=0, return_inverse=True)[1]
             own, bad, good = index.split(list(map(len, sets)))
             found |= torch.isin(own, bad) & ~torch.isin(own, good)

@@ -16,7 +16,7 @@ import torch
 from torch import Tensor
 
 from botorch_ovr._torch_state import callers_state
-from botorch_ovr.calls.outcomes import OutcomeReader
+from botorch_ovr.run.returned import OutcomeReader
 
 Objective = Callable[[Tensor], Any]
 
@@ -179,7 +179,7 @@ def _read(
 ) -> tuple[list[Evaluation], Exception | None]:
     """The evaluations, or else the reason why `values` cannot be read."""
     try:
-        Y = outcomes(values, len(X))
+        Y = outcomes(values, X)
     except Exception as malformed:
         shown = values.tolist() if hasattr(values, "tolist") else values
         malformed.add_note(f"For the points {X.tolist()}, objective returned {shown!r}.")

@@ -115,8 +115,9 @@ class Header:
             there, here = stored["space"].get(part, "none"), self.space.get(part, "none")
             if not _same(there, here):
                 return (
-                    f"is of another space: its {part} are {there}, and this call has {here}. Pass "
-                    "the same bounds or space"
+                    f"is of another space: its {part} are {there}, and this call has {here}, in "
+                    "the model's numbers. To change the space, start a new journal with the old "
+                    "result as initial data. Otherwise pass the same bounds or space"
                 )
         if stored["maximize"] != ours["maximize"]:
             return (

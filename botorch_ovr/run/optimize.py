@@ -1,24 +1,26 @@
 """A whole run: the paper's Algorithm 1."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any, Literal
 
-from botorch.exceptions import InputDataError
+from botorch.exceptions import InputDataError, InputDataWarning
 from botorch.models.model import Model
 
 from botorch_ovr._arguments import MAX_BATCH, check_count, check_number
 from botorch_ovr._seeding import check_seed, draw_seed
 from botorch_ovr._torch_state import isolated
-from botorch_ovr.calls.outcomes import OutcomeReader
 from botorch_ovr.calls.problem import Problem, read_problem
+from botorch_ovr.model.observations import Observations
 from botorch_ovr.run.driver import Driver
 from botorch_ovr.run.evaluation import Evaluator, ExecutorEvaluator, InlineEvaluator
 from botorch_ovr.run.journal import Journal
 from botorch_ovr.run.journal_format import Header, describe_names, describe_space
 from botorch_ovr.run.result import Result
+from botorch_ovr.run.returned import OutcomeReader
 from botorch_ovr.run.state import Run
 from botorch_ovr.run.stopping import StoppingRule
 from botorch_ovr.space.search_space import SearchSpace, region_of
@@ -159,8 +161,9 @@ def optimize(
     seed = check_seed(seed)
     # Only a journal needs the description, which takes time for many choices.
     described = {} if journal is None else _describe(problem, aims)
+    initial = _finished_rows(problem.data)
     # One seed also without the user's, so that all design points come from one sequence.
-    start = Header(described, aims.maximize, draw_seed() if seed is None else seed, problem.data)
+    start = Header(described, aims.maximize, draw_seed() if seed is None else seed, initial)
     file = None if journal is None else Journal(journal, start)
     start, earlier = (start, []) if file is None else (file.header, file.earlier)
     if num_initial is None:
@@ -179,13 +182,25 @@ def optimize(
         inputs,
     )
     objective = objective if form.schema is None else partial(form.call, objective)
-    reader = OutcomeReader(len(aims.maximize), names)
+    reader = OutcomeReader(len(aims.maximize), names, form.schema)
     evaluator: Evaluator = (
         InlineEvaluator(objective, run.record, reader)
         if executor is None
         else ExecutorEvaluator(objective, run.record, reader, executor)
     )
     return Driver(run, evaluator, file).finish(budget, q, callback, progress=progress)
+
+
+def _finished_rows(data: Observations) -> Observations:
+    if left_out := len(data) - len(data.finished):
+        warnings.warn(
+            f"{left_out:,} rows of initial_Y are running or not run, so their other numbers are "
+            "not used. If an experiment has ended without one of its outcomes, leave that cell "
+            "empty.",
+            InputDataWarning,
+            stacklevel=4,
+        )
+    return data.finished
 
 
 def _describe(problem: Problem, aims: Aims) -> dict[str, Any]:

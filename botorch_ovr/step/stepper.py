@@ -130,14 +130,15 @@ class Stepper:
 
     def _comparable(self, data: Observations) -> Observations:
         measured = self.without_penalties(data)
-        rows = comparable(measured, self._region, self.aims.maximize)
+        rows = comparable(measured, self._region, self.aims)
         return data if rows is measured else rows
 
     def binding(self, data: Observations) -> Observations:
-        """The rows without the failures that bar no point, as they were accidents."""
-        failed = ~data.Y.isfinite().any(-1)
+        """Without the rows that bar no point: unfinished ones, and accidental failures."""
+        data = data.finished
+        failed = data.failed
         if self.aims.learn_failures:
-            failed[failed.clone()] = self._region.is_among(data.failed_X, data.successes.X)
+            failed[failed.clone()] = self._region.is_among(data.failed_X, data.X[~failed])
         return data[~failed] if failed.any() else data
 
     def replay(self, steps: Iterable[Observations]) -> None:

@@ -73,9 +73,9 @@ class Table:
         def place(row: int) -> str:
             return f"In {self.name}, column {trimmed(str(header))!r}, {row_label(self.index, row)}"
 
-        return Cells([_cell(value) for value in _listed(self._columns[header])], place, self._texts)
+        return Cells([_cell(value) for value in _listed(self._columns[header])], place, self.texts)
 
-    def _texts(self) -> set[str]:
+    def texts(self) -> set[str]:
         return {v for cells in self._columns.values() for v in _listed(cells) if isinstance(v, str)}
 
     def match(self, names: Sequence[Any]) -> list[Any]:

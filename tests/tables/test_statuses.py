@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 from botorch.exceptions import InputDataError, InputDataWarning, OptimizationWarning
 
-from botorch_ovr import Range, SearchSpace, best_points, optimize, suggest
+from botorch_ovr import Range, SearchSpace, best_points, fit_gp, optimize, suggest
 from botorch_ovr.calls.problem import read_problem
+from botorch_ovr.posterior.latent_gp import LatentGP
 from tests.tables.book import SPACE, lab_book
 
 GRID = pd.DataFrame(itertools.product("ABCDE", [20, 40, 60, 80]), columns=["ligand", "heat"])
@@ -41,10 +42,50 @@ def test_a_few_pending_rows_of_a_lab_book_are_running():
     assert plan(book).equals(plan(book[:4], X_pending=book[4:]))
 
 
-def test_a_row_with_any_number_is_measured_and_keeps_its_label():
+def test_a_row_with_any_number_is_kept_with_its_label():
     book = GRID[5:8].assign(y=[1, "running", "not run"], z=["pending", "not run", "not run"])
     problem = read_problem(book, book, {"y": 0.1}, None, LISTED, {"y": True, "z": True})
-    assert problem.data.labels == ("row 5",) and len(problem.running) == 1
+    assert problem.data.labels == ("row 5",) and len(problem.running) == 2
+
+
+def priced(rest, **cells):
+    """The cost of every candidate is known before it is run."""
+    return sheet(rest, **cells).assign(cost=GRID["heat"] / 10 + GRID.index % 3)
+
+
+AFFORDABLE = {"space": LISTED, "maximize": {"y": True}, "limits": {"cost": (None, 9.5)}}
+
+
+@pytest.mark.parametrize("maximize", [{"y": True}, {"cost": False, "y": True}])
+@pytest.mark.parametrize("word", ["not run", "pending"])
+def test_a_known_cost_does_not_make_a_candidate_an_experiment(word, maximize):
+    book = priced(word, r12="running")
+    rest = suggest(book, book, q=15, seed=0, **AFFORDABLE | {"maximize": maximize})
+    assert sorted(rest.merge(GRID.reset_index())["index"]) == sorted({*GRID.index} - {*DONE, 12})
+
+
+def test_unrun_rows_with_a_cost_are_neither_failures_nor_incumbents():
+    book = priced(50.0, r1="not run", r2="not run", r3="not run", r5="not run", r7="not run")
+    book.loc[0, "y"] = "not run"
+    model = fit_gp(book, book, space=LISTED, maximize={"y": True, "cost": False})
+    gp, X = LatentGP(model), read_problem(book, book["y"], None, None, LISTED, True).data.X
+    assert not gp.successes
+    assert gp.has_no_result(gp.train_X).sum() == 6 and not gp.has_no_result(X).any()
+
+
+def test_a_recipe_that_failed_is_not_recommended_for_having_a_cost():
+    book = priced(0.0).assign(y=lambda book: (90 - (book["heat"] - 55) ** 2 / 20).astype(object))
+    book["y"] += 5 * (book["ligand"] == "C")
+    assert list(best_points(book, book, **AFFORDABLE).iloc[0]) == ["C", 60]
+    book.loc[10, "y"] = "failed"
+    assert list(best_points(book, book, **AFFORDABLE).iloc[0]) != ["C", 60]
+
+
+def test_a_run_says_that_it_leaves_out_unfinished_rows():
+    book = priced("not run")
+    with pytest.warns(InputDataWarning, match="16 rows of initial_Y are running or not run"):
+        result = optimize(print, initial_X=book, initial_Y=book, budget=0, **AFFORDABLE)
+    assert len(result.X) == len(DONE)
 
 
 def test_unrun_rows_that_are_left_empty_are_said_to_count_as_failed():
