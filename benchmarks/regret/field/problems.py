@@ -1,6 +1,6 @@
 """The problems of the field study. No setting was chosen on a reported problem or seed."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from benchmarks.regret.field import laboratory, learning
@@ -42,8 +42,9 @@ class Problem:
 
     @property
     def checkpoints(self) -> tuple[int, int]:
-        """The numbers of evaluations at which a run is scored."""
-        return self.budget // 2, self.budget
+        """The numbers of evaluations at which a run is scored. A batch is never cut in two."""
+        half = self.budget // 2
+        return half + (STARTING_POINTS - half) % self.q, self.budget
 
     @property
     def is_noisy_or_batched(self) -> bool:
@@ -109,6 +110,8 @@ NOISY_BATCHES = (
     Problem("schaffer-3", "bbob", (18, 3), q=5, noise=0.1, group=BASINS),
     Problem("gallagher21-2", "bbob", (22, 2), q=5, noise=0.1, group=BASINS),
 )
+
+PLATES = tuple(replace(p, q=24, budget=STARTING_POINTS + 48) for p in NOISY_BATCHES)
 
 # The priors of categories were tried on the aryl halides 2, 3, 6, 9 and 12. With 0, 4 and 7 there
 # is hardly any yield.
