@@ -54,13 +54,15 @@ def _best(goal: Goal, region: Region, count: int, probability: float) -> tuple[T
 
 
 def _unless_doubtful(point: Tensor, goal: Goal, region: Region) -> Tensor:
-    """`1 x d`: the point, or the row of best mean unless the model is sure that it is beaten.
+    """`1 x d`: the point if it is clearly ahead of all rows, and else the best row.
 
-    The more its outcomes had to be warped, the less a function is like a GP, and the more often
-    the peak of the mean is an artefact.
+    The more its outcomes had to be warped, the less a function is like a GP. Then the peak of the
+    mean is often an artefact, and what the model takes for noise is often detail that it cannot
+    follow. So the rows are ranked as measured, unless noise was stated or repeats have shown it.
     """
     gp, (objective,) = goal.gp, goal.objectives
-    X = gp.train_X[region.contains(gp.train_X)]
+    inside = region.contains(gp.train_X)
+    X, Y = gp.train_X[inside], gp.train_Y
     if gp.bent != [True] or len(X) == 0:
         return point
     row = X[objective.rank(gp.mean(X)).argmax()]
@@ -72,7 +74,11 @@ def _unless_doubtful(point: Tensor, goal: Goal, region: Region) -> Tensor:
     lead, std = leads.mean(), (variance.mean().clamp_min(0) + leads.var(correction=0)).sqrt()
     slopes = gp.y_slope(gp.like.new_tensor([[-1e6], [1e6]])).log()
     sigmas = (_SIGMAS_FOR_A_BEND * slopes.diff(dim=0).abs()).clamp_max(_MOST_SIGMAS)
-    return point if lead > sigmas * std else region.snap(row.unsqueeze(0))
+    if lead > sigmas * std:
+        return point
+    if Y is not None and not any(fit.data is not None and fit.data.shows_noise for fit in gp.fits):
+        row = X[objective.rank(gp.to_latent(Y[inside])).argmax()]
+    return region.snap(row.unsqueeze(0))
 
 
 def _safest(gp: LatentGP, region: Region) -> Tensor:

@@ -10,7 +10,7 @@ from benchmarks.regret.field.peaks import two_peaks
 
 STARTING_POINTS = 10
 MANY_INPUTS, TABLES, BASINS = "ten or more inputs", "tables of categories", "several basins"
-TUNING_SEEDS, REPORTED_SEEDS = range(6), range(200, 206)
+TUNING_SEEDS, REPORTED_SEEDS = range(6), range(200, 212)
 
 _SOURCES = {
     "sklearn": learning.tuning_task,
