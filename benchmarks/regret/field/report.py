@@ -39,9 +39,10 @@ def report(study: Study, results: Results, images: Path) -> str:
     regret = {m: np.concatenate([scores.best(m), scores.chosen(m)], axis=-1) for m in methods}
 
     def by_part(k: int) -> str:
+        leads = np.log(regret[ours][..., k] / regret[yardstick][..., k]).mean(1)
         rows = (
             [label, *(_ratio(regret[ours][part, :, k], regret[m][part, :, k]) for m in opponents)]
-            for label, part in _parts(problems).items()
+            for label, part in _parts(problems, leads).items()
         )
         title = f"{_MEASURES[k]}: the regret of `{ours}` as a ratio to each opponent's."
         return table(title, ["Problems", *opponents], rows)
@@ -72,17 +73,18 @@ def report(study: Study, results: Results, images: Path) -> str:
                 map(beside_yardstick, methods),
             ),
             by_part(_HEADLINE),
-            "<!-- The manual leaves out the tables below. -->\n",
             claims_table(problems, results, ours) if first.get("claims") else "",
             *(by_part(k) for k in range(len(_MEASURES)) if k != _HEADLINE),
         ]
     )
 
 
-def _parts(problems: Sequence[Problem]) -> dict[str, list[int]]:
+def _parts(problems: Sequence[Problem], log_ratios: Array) -> dict[str, list[int]]:
+    clean = [i for i in np.argsort(log_ratios) if not problems[i].noise]
     groups = {
         "all": [True] * len(problems),
         "without noise": [not problem.noise for problem in problems],
+        "without noise, less our two best": [i in clean[2:] for i in range(len(problems))],
         "noise or batches": [problem.is_noisy_or_batched for problem in problems],
         **{g: [problem.group == g for problem in problems] for g in (MANY_INPUTS, TABLES, BASINS)},
     }
