@@ -143,5 +143,5 @@ def test_the_model_of_a_run_in_float32_knows_all_that_its_fit_does():
         assert mean.dtype == torch.float32 and torch.equal(mean == -1e6, result.Y == -1e6)
         gp = LatentGP(model, averaged=True)
         assert gp.route == "fast" and gp.num_members > 1
-        assert torch.equal(gp.has_only_failed(result.X.double()), result.X[:, 0] > 0.7)
+        assert torch.equal(gp.has_no_result(result.X.double()), result.X[:, 0] > 0.7)
         assert_close(recommend(model, BOX.float()), result.best_x, rtol=0, atol=1e-3)
