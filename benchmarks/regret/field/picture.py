@@ -17,7 +17,7 @@ from benchmarks.regret.reporting.statistics import paired_ratio
 
 _LOOKS = {
     "optimize": ("optimize (this package)", figures.RED),
-    RELEASE: ("the last release", figures.ORANGE),
+    RELEASE: (f"our release {RELEASE}", figures.ORANGE),
     "improvement alone": ("ours without the lookahead", figures.GREEN),
     "GPSampler": ("Optuna's GPSampler", figures.BLUE),
     "TPESampler": ("Optuna's TPE", figures.SKY),
