@@ -82,6 +82,8 @@ def _ax(repeats: int) -> Rows:
 
 
 def _beyond(repeats: int) -> Rows:
+    # BoTorch compiles an extension in the first call of qLogNEHVI.
+    interleaved(next(beyond.cases())[1], 1)
     for name, tasks in beyond.cases():
         yield name, _ratios(interleaved(tasks, min(repeats, 5), patience=10.0))
 
