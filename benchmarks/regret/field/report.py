@@ -48,8 +48,9 @@ def report(study: Study, results: Results, images: Path) -> str:
         return table(title, ["Problems", *opponents], rows)
 
     def beside_yardstick(method: str) -> list[str]:
-        seconds = scores.seconds(method)
-        time = f"{np.median(seconds):.2g} s"
+        seconds = np.median(scores.seconds(method))
+        # The clock does not see a method that works in another process.
+        time = f"{seconds:.2g} s" if seconds else "not measured"
         return [method, *_ratios(regret[method], regret[yardstick]), time]
 
     against = [[name, *_ratios(regret[ours], regret[name])] for name in opponents]
