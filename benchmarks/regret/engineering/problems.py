@@ -14,7 +14,7 @@ from benchmarks.regret.evidence import Array
 from benchmarks.regret.field.landscape import Input, Real
 
 STARTING_POINTS = 10
-TUNING_SEEDS, AX_SEEDS, REPORTED_SEEDS = range(5), range(100, 105), range(200, 206)
+TUNING_SEEDS, AX_SEEDS, REPORTED_SEEDS = range(5), range(100, 105), range(200, 224)
 
 
 @dataclass(frozen=True)
