@@ -23,7 +23,7 @@ STUDIES = (
     _study("field", problems.REPORTED, problems.REPORTED_SEEDS, _CLAIMING, *_OTHERS),
     _study("field-ax", problems.WITH_AX, problems.AX_SEEDS, _OURS, AxDefault(), _GP),
     _study("batches", problems.NOISY_BATCHES, range(200, 230), _OURS, ALONE, _GP),
-    _study("batches-hebo", problems.NOISY_BATCHES, range(200, 202), _OURS, Hebo(), _GP),
+    _study("batches-hebo", problems.NOISY_BATCHES, range(200, 208), _OURS, Hebo(), _GP),
     _study("plates", problems.PLATES, range(300, 312), _OURS, ALONE, _GP),
     _study("categories", problems.CATEGORIES, range(200, 212), _OURS, _GP),
     _study("field-tuning", problems.TUNING, problems.TUNING_SEEDS, _OURS, ALONE, _GP),
