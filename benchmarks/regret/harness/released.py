@@ -1,18 +1,18 @@
 """Runs a function with an earlier release of the package, which it takes from the history."""
 
 import io
-import multiprocessing
 import subprocess
 import sys
 import tarfile
 import tempfile
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+from joblib.externals.loky import ProcessPoolExecutor
 
 from benchmarks.regret.harness.study import Named
 
@@ -40,8 +40,8 @@ def _worker() -> tuple[ProcessPoolExecutor, Any]:
     )
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder.name, filter="data")
-    context = multiprocessing.get_context("spawn")
-    return ProcessPoolExecutor(1, context, _import_from, (folder.name,)), folder
+    # The standard library's pool cannot start from one of joblib's workers.
+    return ProcessPoolExecutor(1, initializer=_import_from, initargs=(folder.name,)), folder
 
 
 def _import_from(folder: str) -> None:
