@@ -62,7 +62,7 @@ def switch_off(region: Region, X: Tensor) -> Tensor:
 
 
 def switch_moves(region: Region, X: Tensor) -> tuple[Tensor, Tensor]:
-    """`X` with one input turned off, one turned on, or one in the place of another.
+    """`X` with one input turned off, down or on, or one in the place of another.
 
     Returns:
         The points, feasible or not, and the row that each came from.
@@ -77,6 +77,9 @@ def switch_moves(region: Region, X: Tensor) -> tuple[Tensor, Tensor]:
 
     rows, i = on.nonzero(as_tuple=True)
     moves = [(changed(X[rows], i, 0.0), rows)]
+    if any(c.sloped for c in region.constraints.nonlinear):
+        # Projection lifts a trace to its least dose. A climb stalls where two doses meet in a kink.
+        moves.append((changed(X[rows], i, _NUDGE * reach[i]), rows))
     rows, j = off.nonzero(as_tuple=True)
     moves += [(changed(X[rows], j, dose * reach[j]), rows) for dose in _DOSES]
     rows, i, j = (on.unsqueeze(-1) & off.unsqueeze(-2)).nonzero(as_tuple=True)

@@ -135,9 +135,10 @@ def test_the_probability_that_a_warning_names_can_be_lowered():
         (Range(0, 100, step=5), "count(A, B, C, D) >= 3", 5),
     ],
 )
-def test_an_ingredient_that_counts_is_more_than_a_trace(part, count, least):
+@pytest.mark.parametrize("seed", range(3))
+def test_an_ingredient_that_counts_is_more_than_a_trace(part, count, least, seed):
     space = SearchSpace.named(dict.fromkeys("ABCD", part), ["A + B + C + D == 100", count])
-    book = space.sample(14, seed=0)
+    book = space.sample(14, seed=seed)
     best = best_points(book, book.A - 0.5 * book.C - book.D, space=space)
     assert list(best.iloc[0]) == pytest.approx([100 - 2 * least, least, least, 0], abs=0.01)
     assert space.contains(best).all()
