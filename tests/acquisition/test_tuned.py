@@ -167,6 +167,8 @@ def test_it_survives_copying_pickling_and_a_cast():
     assert_close(acquisition.float()(points.float()), expected.float(), rtol=0.01, atol=0.01)
 
 
+# BoTorch warns when it retries a line search that scipy gave up.
+@pytest.mark.filterwarnings("ignore:Optimization failed in `gen_candidates_scipy`:RuntimeWarning")
 @pytest.mark.parametrize("q", [1, 3])
 def test_one_changed_line_of_a_botorch_loop_finds_the_optimum(q):
     points = X
