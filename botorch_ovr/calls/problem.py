@@ -123,7 +123,8 @@ def read_problem(
         Yvar = outcomes.noise_numbers(Yvar, names, len(points))
     data = read_observations(points, Y, Yvar, region, count, prefix)
     labels = tuple(row_label(index, row) for row in range(len(data)))
-    for row in np.flatnonzero(~filled & data.Y.isfinite().any(-1).numpy(force=True)):
+    has_value = data.has_value.numpy(force=True)
+    for row in np.flatnonzero(~filled & has_value):
         raise InputDataError(
             f"In {x_name}, {labels[row]} has an outcome, but all its inputs are empty. Fill them "
             "in, or drop the row."
@@ -135,7 +136,7 @@ def read_problem(
         running = data.X[rows[status == Status.RUNNING]]
         unfinished = np.zeros(len(data), dtype=bool)
         unfinished[rows] = (status == Status.RUNNING) | (status == Status.NOT_RUN)
-        rows = rows[(~unfinished | data.Y.isfinite().any(-1).numpy(force=True))[rows]]
+        rows = rows[(~unfinished | has_value)[rows]]
         if unfinished[rows].any():
             data = replace(data, unfinished=torch.from_numpy(unfinished).to(data.X.device))
     data = replace(data, labels=labels)[torch.from_numpy(rows)]

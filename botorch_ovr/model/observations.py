@@ -41,13 +41,18 @@ class Observations:
         known = Yvar is not None and bool((Yvar.isfinite() | ~Y.isfinite()).all())
         return Observations(self.X, Y, Yvar if known else None)
 
+    @property
+    def has_value(self) -> Tensor:
+        """Whether each row has a finite outcome. It may have failed even so."""
+        return self.Y.isfinite().any(-1)
+
     @cached_property
     def successes(self) -> "Observations":
-        return self[self.Y.isfinite().any(-1)]
+        return self[self.has_value]
 
     @property
     def failed(self) -> Tensor:
-        return ~self.Y.isfinite().any(-1) | self.Y.isinf().any(-1)
+        return ~self.has_value | self.Y.isinf().any(-1)
 
     @property
     def failed_X(self) -> Tensor:

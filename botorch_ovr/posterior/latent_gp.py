@@ -128,7 +128,7 @@ class LatentGP:
         pairs = [(success.bad, success.good) for success in self.successes]
         for data in (fit.data for fit in self.fits):
             if data is not None and data.unfinished is not None:
-                pairs.append((data.X[data.unfinished], data.finished.X))
+                pairs.append((data.X[data.unfinished], data.X[~data.unfinished]))
         for pair in pairs:
             sets = [points.to(self.user_like) for points in (X, *pair)]
             index = torch.cat(sets).unique(dim=0, return_inverse=True)[1]

@@ -192,7 +192,8 @@ def optimize(
 
 
 def _finished_rows(data: Observations) -> Observations:
-    if left_out := len(data) - len(data.finished):
+    finished = data.finished
+    if left_out := len(data) - len(finished):
         warnings.warn(
             f"{left_out:,} rows of initial_Y are running or not run, so their other numbers are "
             "not used. If an experiment has ended without one of its outcomes, leave that cell "
@@ -200,7 +201,7 @@ def _finished_rows(data: Observations) -> Observations:
             InputDataWarning,
             stacklevel=4,
         )
-    return data.finished
+    return finished
 
 
 def _describe(problem: Problem, aims: Aims) -> dict[str, Any]:

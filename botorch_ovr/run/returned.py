@@ -77,8 +77,10 @@ def _order_by_inputs(values: Any, X: Tensor, schema: Schema) -> list[int] | None
         return None
     # Written and read alike, both are rounded alike.
     asked, order = schema.read(Table("X", schema.write(X, None)))[0].tolist(), []
+    if len(returned) != len(asked):
+        return None
     for point in asked:
-        if len(returned) != len(asked) or point not in returned:
+        if point not in returned:
             return None
         order.append(returned.index(point))
         returned[order[-1]] = None

@@ -22,7 +22,7 @@ from botorch_ovr.step.best import reliable_best
 
 def knowing_failures(model: Model, data: Observations, region: Region) -> Model:
     """The host's model, which is left as it is, with the chance of success."""
-    success = Success.of(data.X, ~data.Y.isfinite().any(-1), region)
+    success = Success.of(data.X, ~data.has_value, region)
     return carrying([copy.copy(model)], Fit(success=success))
 
 

@@ -138,7 +138,7 @@ class Stepper:
         data = data.finished
         failed = data.failed
         if self.aims.learn_failures:
-            failed[failed.clone()] = self._region.is_among(data.failed_X, data.X[~failed])
+            failed[failed.clone()] = self._region.is_among(data.X[failed], data.X[~failed])
         return data[~failed] if failed.any() else data
 
     def replay(self, steps: Iterable[Observations]) -> None:
@@ -161,7 +161,7 @@ class Stepper:
         self.without_penalties(data)  # its warning is about all rows, and no fold repeats it
         quantiles = data.Y.new_full((3, *data.Y.shape), torch.nan)
         noise = quantiles[0].clone() if data.Yvar is None else data.Yvar
-        (rows,) = data.Y.isfinite().any(-1).nonzero(as_tuple=True)
+        (rows,) = data.has_value.nonzero(as_tuple=True)
         for start in range(min(_FOLDS, len(rows))):
             out = rows[start::_FOLDS]
             rest = data[torch.ones_like(data.Y[:, 0], dtype=torch.bool).index_fill(0, out, False)]
