@@ -170,24 +170,30 @@ def test_a_run_whose_folder_is_gone_ends_with_its_evaluations(tmp_path):
 
 
 def test_what_a_worker_finishes_is_on_disk_while_the_next_point_is_planned(path):
-    planning, turn, on_disk = threading.Event(), threading.Semaphore(2), []
+    """The design is one batch. One of its two points ends at once, the other during the plan."""
+    planning, turn, on_disk = threading.Event(), threading.Semaphore(1), []
 
     def objective(X):
         assert turn.acquire(blocking=False) or planning.wait(timeout=120)
         return bowl(X)
 
+    def count():
+        return path.read_text().count("\n") - 1
+
     def acquisition(model, **options):
+        on_disk.append(count())
         planning.set()
         deadline = time.monotonic() + 60
-        while path.read_text().count("\n") < 4 and time.monotonic() < deadline:
+        while count() < 2 and time.monotonic() < deadline:
             time.sleep(0.01)
-        on_disk.append(path.read_text().count("\n") - 1)
+        on_disk.append(count())
         return ROVR(model, **options)
 
-    options = {"journal": path, "acquisition": acquisition, "num_initial": 3}
+    X = torch.tensor([[0.1, 0.8], [0.7, 0.2]], dtype=torch.float64)
+    options = {"initial_X": X, "initial_Y": bowl(X), "num_initial": 4, "acquisition": acquisition}
     with ThreadPoolExecutor(2) as pool:
-        result = run(objective, budget=4, q=2, executor=pool, **options)
-    assert on_disk == [3] and points(path) == result.X.tolist()
+        result = run(objective, budget=3, q=2, executor=pool, journal=path, **options)
+    assert on_disk == [1, 2] and points(path) == result.X[2:].tolist()
 
 
 def test_the_file_has_the_order_of_the_result_however_workers_race(path):
