@@ -142,7 +142,7 @@ def press_ctrl_c(line):
     lines = itertools.count()
 
     def trace(frame, event, argument):
-        if Path(frame.f_code.co_filename).stem not in ("driver", "evaluation", "journal", "run"):
+        if Path(frame.f_code.co_filename).stem not in ("driver", "evaluation", "journal", "state"):
             return None
         # Python takes no signal before the first call of a handler, and `finish` has the last one.
         if event == "line" and frame.f_code.co_name != "finish" and next(lines) == line:
